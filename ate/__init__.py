@@ -1,0 +1,1 @@
+"""An open test bench for real chips."""

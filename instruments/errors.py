@@ -1,0 +1,17 @@
+"""What can go wrong with an instrument."""
+
+
+class InstrumentError(Exception):
+    """The bench's fault, never the chip's. The message names the instrument."""
+
+
+class LinkError(InstrumentError):
+    """No reply, a reply that makes no sense, or a lost connection."""
+
+
+class OverRangeError(InstrumentError):
+    """The instrument sent its overflow or not-a-number sentinel in place of a reading."""
+
+
+class ComplianceError(InstrumentError):
+    """A source is at its current limit, so it does not hold the voltage that was asked for."""

@@ -1,0 +1,1 @@
+"""The simulated bench: instruments below pyvisa, wired into one circuit with a chip."""

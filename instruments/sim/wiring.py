@@ -1,0 +1,60 @@
+"""What a simulated instrument may do to the circuit that it is wired into."""
+
+from collections.abc import Set
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.clock import Clock
+
+
+class Output(Protocol):
+    """A source's HI and LO terminals."""
+
+    def drive(self, volts: float, limit_amps: float, edge_s: float, sinks: bool = True) -> None:
+        """From now, move linearly to `volts` in `edge_s`, passing at most `limit_amps`."""
+
+    def schedule(self, at: float, volts: float, edge_s: float) -> None:
+        """Start another move at a later time, with the same limit. `drive` and `release` cancel it."""
+
+    def release(self) -> None:
+        """Become an open circuit."""
+
+    def earth(self, tied: bool) -> None:
+        """Tie LO to earth, or let it float."""
+
+    def read(self) -> tuple[float, float, bool]:
+        """Now: the true volts across it, the amps out of HI, and whether it is at its limit."""
+
+
+class Probe(Protocol):
+    """A voltmeter's or a scope's input."""
+
+    def load(self, ohms: float) -> None:
+        """Set the input resistance that the circuit sees."""
+
+    def volts(self) -> float:
+        """The true voltage now."""
+
+    def record(self, on: bool) -> None:
+        """Start a new history from now, or stop adding to it."""
+
+    def history(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Times and volts of the corners since `record(True)`, up to now; straight lines lie between."""
+
+
+class Wiring(Protocol):
+    """One instrument's view of the circuit. A terminal that the bench leaves unwired floats."""
+
+    clock: Clock
+
+    def output(self, channel: int) -> Output: ...
+
+    def probe(self, channel: int) -> Probe: ...
+
+    def relays(self, closed: Set[int]) -> None:
+        """From now exactly these of this instrument's relays are closed."""
+
+    def heat(self, celsius: float) -> None:
+        """From now the chip is at this temperature."""

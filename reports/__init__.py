@@ -1,0 +1,1 @@
+"""What came of a run: records, the store, statistics and exports."""

@@ -1,0 +1,99 @@
+"""The records of a run. One set of them feeds every output. Values are in SI base units and °C."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Any
+
+from msgspec import Struct
+
+
+class Verdict(StrEnum):
+    PASS = "PASS"
+    FAIL = "FAIL"
+    INFO = "INFO"  # measured, but no limit applies
+    ERROR = "ERROR"  # the bench's fault
+    NOT_RUN = "NOT_RUN"
+
+
+def overall(verdicts: Iterable[Verdict]) -> Verdict:
+    """The verdict on a whole. FAIL outranks all, and what is empty or incomplete never passes."""
+    seen = set(verdicts)
+    for verdict in (Verdict.FAIL, Verdict.ERROR, Verdict.NOT_RUN):
+        if verdict in seen:
+            return verdict
+    return Verdict.PASS if seen else Verdict.NOT_RUN
+
+
+class Series(Struct):
+    name: str
+    x: list[float]
+    y: list[float]
+    dots: bool = False  # separate trials, not a line
+
+
+class Plot(Struct):
+    """The evidence behind a number: the trials of a search, or a scope shot cut down to its corners."""
+
+    x_label: str
+    x_unit: str
+    y_label: str
+    y_unit: str
+    series: list[Series]
+    marks: list[float] = []  # the places on x that gave the number
+
+
+class Result(Struct, kw_only=True):
+    parameter: str
+    cell: int | None = None
+    verdict: Verdict
+    value: float | None = None  # None for a functional check, and where nothing could be measured
+    unit: str = ""
+    low: float | None = None
+    typ: float | None = None
+    high: float | None = None
+    uncertainty: float | None = None  # expanded, for 95 % coverage
+    note: str = ""
+    description: str = ""
+    conditions: str = ""
+    source: str = ""  # the datasheet table that the limits are from
+    by_design: bool = False  # the vendor guarantees these limits by design, not by test
+    plot: Plot | None = None
+
+
+class Unit(Struct, kw_only=True):
+    """One chip at one temperature, from power-up to power-down."""
+
+    serial: str
+    site: int = 1
+    temp_c: float  # the set point
+    reached_c: float | None = None  # what the chamber read; None without one
+    verdict: Verdict
+    bin: int
+    bench_s: float
+    started: str  # ISO 8601, UTC
+    results: list[Result] = []
+
+
+class Identity(Struct):
+    name: str  # as the bench file calls it
+    driver: str
+    address: str
+    reply: str  # to *IDN?
+
+
+class Run(Struct, kw_only=True):
+    id: str  # a UUID
+    part: str
+    datasheet: str = ""
+    lot: str = ""
+    plan: str
+    method: str
+    simulated: bool
+    started: str  # ISO 8601, UTC
+    version: str  # of ate-bench
+    bench: str = ""
+    options: dict[str, float] = {}
+    notes: list[str] = []  # what every reader must be told, such as "these options are examples"
+    instruments: list[Identity] = []
+    hashes: dict[str, str] = {}  # SHA-256 of the "limits" and "plan" in force
+    settings: dict[str, Any] = {}  # what was asked for
