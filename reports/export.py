@@ -1,0 +1,81 @@
+"""Files made from a store. Each appears whole or not at all."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+from uuid import uuid4
+
+from reports.errors import StoreError
+from reports.html import write_html
+from reports.junit import write_junit
+from reports.store import FILE_NAME, Store
+from reports.tables import write_json, write_results, write_units
+
+Writer = Callable[[Store, TextIO], None]
+
+FORMATS: dict[str, Writer] = {
+    "csv": write_results,
+    "json": write_json,
+    "junit": write_junit,
+    "html": write_html,
+}
+_OUTPUTS: dict[str, Writer] = {
+    "results.csv": write_results,
+    "units.csv": write_units,
+    "report.html": write_html,
+}
+
+
+def export(store: Store, format: str, path: Path) -> None:
+    if format not in FORMATS:
+        raise StoreError(f"unknown format {format!r}; known: {', '.join(FORMATS)}")
+    _write(store, FORMATS[format], path)
+
+
+def write_outputs(store: Store) -> None:
+    """Fill the run's folder. A file that cannot be written, as when Excel holds it, does not stop the rest."""
+    problems = []
+    for name, writer in _OUTPUTS.items():
+        try:
+            _write(store, writer, store.path.parent / name)
+        except StoreError as error:
+            problems.append(str(error))
+    if problems:
+        raise StoreError("\n".join(dict.fromkeys(problems)))
+
+
+def _holds_results(store: Store, path: Path) -> bool:
+    name = path.name.lower().removesuffix("-wal").removesuffix("-shm")
+    if name in (FILE_NAME, store.path.name.lower()):
+        return True
+    if not path.is_file():
+        return False
+    if path.samefile(store.path):  # asked first, since closing a second handle would drop SQLite's locks
+        return True
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
+
+
+def _write(store: Store, writer: Writer, path: Path) -> None:
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            with path.open("w", encoding="utf-8", newline="") as file:
+                writer(store, file)
+            return
+        target = Path(os.path.realpath(path))
+        if _holds_results(store, target):
+            raise StoreError(f"{path}: an export never takes the place of a database; choose another name")
+        draft = target.with_name(f".{uuid4().hex}.tmp")
+        try:
+            with draft.open("x", encoding="utf-8", newline="") as file:
+                writer(store, file)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+    except OSError as error:
+        raise StoreError(f"{path}: cannot write it: {error.strerror or error}") from error

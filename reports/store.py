@@ -1,0 +1,242 @@
+"""The results of one run, in one SQLite file.
+
+While it is being written the file has a write-ahead log: a commit is then a plain write, which outlives the
+process, and only the end of an attempt waits for the disk. Records are kept as JSON, so that a new field with
+a default needs no new format.
+"""
+
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+from msgspec.structs import replace
+
+from reports.errors import StoreError
+from reports.records import Plot, Result, Run, Unit, Verdict, overall
+
+FILE_NAME = "results.db"
+APPLICATION_ID = int.from_bytes(b"ATEb")
+FORMAT = 1
+NO_BIN = 0  # of an attempt that was never finished
+
+_SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE run (record TEXT NOT NULL);
+CREATE TABLE attempts (
+    id INTEGER PRIMARY KEY, serial TEXT NOT NULL, finished INTEGER NOT NULL, record TEXT NOT NULL);
+CREATE INDEX attempts_by_serial ON attempts (serial);
+CREATE TABLE results (
+    id INTEGER PRIMARY KEY, attempt INTEGER NOT NULL, verdict TEXT NOT NULL, record TEXT NOT NULL, plot BLOB);
+"""
+# A result's id is its attempt times this, plus its place. An index would double the pages written per result.
+_PLACES = 1_000_000
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):  # numpy's numbers and arrays
+        return value.tolist()
+    raise msgspec.EncodeError(f"a {type(value).__name__} cannot be stored")
+
+
+_json = msgspec.json.Encoder(enc_hook=_plain).encode
+_pack = msgspec.msgpack.Encoder(enc_hook=_plain).encode
+_read_result = msgspec.json.Decoder(Result).decode
+_read_plot = msgspec.msgpack.Decoder(Plot).decode
+
+
+def encode(record: msgspec.Struct) -> str:
+    """A record as JSON."""
+    return _json(record).decode()
+
+
+@contextmanager
+def _explained(path: Path, action: str) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError, UnicodeError, msgspec.MsgspecError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        if isinstance(error, msgspec.DecodeError) or type(error) is sqlite3.DatabaseError:
+            cause = f"it is damaged, or not a results file ({cause})"
+        raise StoreError(f"{path}: cannot {action}: {cause}") from error
+
+
+def _connect(path: Path, query: str) -> sqlite3.Connection:
+    uri = path.resolve().as_uri()
+    if not uri.startswith("file:///"):  # a Windows share, whose host SQLite takes only as part of the path
+        uri = uri.replace("file://", "file:////", 1)
+    return sqlite3.connect(f"{uri}?{query}", uri=True, isolation_level=None, check_same_thread=False)
+
+
+def _inspect(path: Path, thorough: bool) -> Run:
+    """The run in a file of ours. Whatever else the file may be, it is not changed."""
+    logged = Path(f"{path.resolve()}-wal").exists()
+    with closing(_connect(path, "mode=ro" if logged else "immutable=1")) as db:
+        if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            raise StoreError(f"{path}: not a results file of ate-bench")
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        if version != FORMAT:
+            raise StoreError(f"{path}: has format {version}, but this ate-bench reads {FORMAT}; upgrade it")
+        row = db.execute("SELECT record FROM run").fetchone()
+        if row is None or (thorough and db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok"):
+            raise sqlite3.DatabaseError("failed its integrity check")
+        return msgspec.json.decode(row[0], type=Run)
+
+
+class Store:
+    """Made by `create` or `open`. Threads may share one."""
+
+    def __init__(self, path: Path, run: Run, write: bool) -> None:
+        self.path = path
+        self.run = run
+        self._writing = write
+        self._lock = threading.Lock()
+        self._places: dict[int, int] = {}  # how many results each open attempt has
+        self._db = _connect(path, "mode=rw" if write else "mode=ro")
+        try:
+            if write:
+                # By way of MEMORY, so that a kill leaves no rollback journal, which a reader cannot undo.
+                if self._db.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
+                    self._db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA journal_mode = WAL")
+                self._db.executescript("PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON")
+            else:
+                self._db.execute("SELECT 1 FROM run").fetchall()
+        except sqlite3.OperationalError:
+            self._db.close()
+            if write or Path(f"{path.resolve()}-wal").exists():
+                raise
+            self._db = _connect(path, "immutable=1")  # never closed, and now in a read-only folder
+
+    @classmethod
+    def create(cls, folder: Path, run: Run) -> Self:
+        path = folder / FILE_NAME
+        with _explained(path, "create it"):
+            record = encode(run)
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                path.touch(exist_ok=False)
+            except FileExistsError:
+                raise StoreError(f"{path}: already exists, and a run is never overwritten") from None
+            try:
+                with closing(_connect(path, "mode=rw")) as db:
+                    db.executescript(f"PRAGMA page_size = 2048; BEGIN; {_SCHEMA}")
+                    db.execute("INSERT INTO run VALUES (?)", (record,))
+                    db.execute("COMMIT")
+                return cls(path, run, write=True)
+            except sqlite3.Error:
+                path.unlink()  # it holds no result, and would block the next try
+                raise
+
+    @classmethod
+    def open(cls, folder_or_file: Path, write: bool = False) -> Self:
+        path = Path(folder_or_file)
+        with _explained(path, "open it"):
+            if path.is_dir():
+                path /= FILE_NAME
+            if not path.is_file():
+                raise StoreError(f"{path}: no such file; give a run's folder or its {FILE_NAME}")
+        with _explained(path, "open it"):
+            return cls(path, _inspect(path, thorough=write), write)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Fold the log into the file, which then stands alone."""
+        with self._lock, _explained(self.path, "close it"), closing(self._db):
+            if self._writing:
+                self._writing = False
+                self._db.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
+                with suppress(sqlite3.OperationalError):  # a reader has it open: the log stays, unneeded
+                    self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY")
+
+    def update(self, run: Run) -> None:
+        with self._lock, _explained(self.path, "save the run"):
+            self._durably("UPDATE run SET record = ?", encode(run))
+            self.run = run
+
+    def begin(self, serial: str, site: int, temp_c: float, started: str) -> int:
+        """Start an attempt at one chip and temperature. Until it is finished it cannot read as a pass."""
+        unit = Unit(
+            serial=serial,
+            site=site,
+            temp_c=temp_c,
+            verdict=Verdict.NOT_RUN,
+            bin=NO_BIN,
+            bench_s=0.0,
+            started=started,
+        )
+        with self._lock, _explained(self.path, f"save chip {serial!r}"):
+            row = (serial, encode(unit))
+            attempt = self._db.execute("INSERT INTO attempts VALUES (NULL, ?, 0, ?)", row).lastrowid
+            assert attempt is not None
+            self._places[attempt] = 0
+            return attempt
+
+    def add(self, attempt: int, result: Result) -> None:
+        """Save a result. Once this returns, it outlives the process."""
+        with self._lock, _explained(self.path, f"save {result.parameter}"):
+            key = attempt * _PLACES + self._count(attempt)
+            record = encode(replace(result, plot=None))
+            plot = _pack(result.plot) if result.plot else None
+            row = (key, attempt, str(result.verdict), record, plot)
+            self._db.execute("INSERT INTO results VALUES (?, ?, ?, ?, ?)", row)
+            self._places[attempt] += 1
+
+    def finish(self, attempt: int, unit: Unit) -> None:
+        """Save the verdict. Once this returns, it and all before it outlive a loss of power."""
+        with self._lock, _explained(self.path, f"save the verdict on chip {unit.serial!r}"):
+            missing = len(unit.results) > self._count(attempt)
+            if unit.verdict == Verdict.PASS:
+                saved = overall(Verdict(each) for (each,) in self._results(attempt, "DISTINCT verdict"))
+                if missing or saved != Verdict.PASS:
+                    raise StoreError(f"{self.path}: the saved results of chip {unit.serial!r} are no pass")
+            record = encode(replace(unit, results=[]))
+            self._durably("UPDATE attempts SET finished = 1, record = ? WHERE id = ?", record, attempt)
+            del self._places[attempt]
+
+    def units(self, serial: str | None = None, *, plots: bool = True) -> Iterator[Unit]:
+        """Every attempt, or one chip's, in the order begun. Only one is in memory at a time."""
+        query = "SELECT id, finished, record FROM attempts WHERE id > ?"
+        query += " ORDER BY id LIMIT 1" if serial is None else " AND serial = ? ORDER BY id LIMIT 1"
+        attempt = 0
+        while True:
+            with self._lock, _explained(self.path, "read it"):
+                rows = self._db.execute(query, [attempt] if serial is None else [attempt, serial]).fetchall()
+                if not rows:
+                    return
+                attempt, finished, record = rows[0]
+                unit = msgspec.json.decode(record, type=Unit)
+                for text, plot in self._results(attempt, "record, plot" if plots else "record, NULL"):
+                    unit.results.append(_read_result(text))
+                    if plot:
+                        unit.results[-1].plot = _read_plot(plot)
+            if not finished:
+                unit.verdict = overall([Verdict.NOT_RUN, *(each.verdict for each in unit.results)])
+            yield unit
+
+    def _count(self, attempt: int) -> int:
+        if attempt not in self._places:
+            raise StoreError(f"{self.path}: attempt {attempt} is finished, or was not begun here")
+        return self._places[attempt]
+
+    def _results(self, attempt: int, columns: str) -> list[Any]:
+        query = f"SELECT {columns} FROM results WHERE id >= ? AND id < ? ORDER BY id"
+        return self._db.execute(query, (attempt * _PLACES, (attempt + 1) * _PLACES)).fetchall()
+
+    def _durably(self, statement: str, *values: object) -> None:
+        self._db.execute("PRAGMA synchronous = FULL")
+        try:
+            self._db.execute(statement, values)
+        finally:
+            self._db.execute("PRAGMA synchronous = NORMAL")

@@ -1,0 +1,162 @@
+"""Small SVG drawings. They carry their own styles, so each works in a page or as a file."""
+
+import math
+from collections.abc import Iterable
+
+from markupsafe import Markup, escape
+
+from reports.records import Plot, Result, Series
+from reports.units import prefix
+
+# Series differ by dash and marker too, for grey print and colour-blind readers.
+_COLOURS = ("#1f5fa8", "#c4570a", "#2b7a4b", "#7a4a9e")
+_DASHES = ("none", "6 2", "2 2", "7 2 2 2")
+_MARKERS = (
+    "m-2.5 0a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0-5 0",
+    "m-2.5-2.5l5 5m0-5l-5 5",
+    "m0-3l3 5h-6z",
+    "m-2.5-2.5h5v5h-5z",
+)
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 340, 54, 322, 8, 148
+_MOST_POINTS = 300
+_INK, _RED = "#1c2430", "#b3261e"
+
+Point = tuple[float, float]
+
+
+def ticks(low: float, high: float, most: int = 5) -> list[float]:
+    """Round numbers, 1, 2 or 5 times a power of ten apart, from `low` or below to `high` or above."""
+    if math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-18):
+        pad = abs(low) * 0.01 or 1.0
+        low, high = low - pad, high + pad
+    rough = (high - low) / most
+    decade = 10.0 ** math.floor(math.log10(rough))
+    step = next(each * decade for each in (1, 2, 5, 10) if each * decade >= rough * (1 - 1e-9))
+    return [n * step for n in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
+
+
+class Axis:
+    """Lays values out between two pixels, with ticks in a prefixed unit."""
+
+    def __init__(self, values: list[float], name: str, unit: str, start: float, end: float) -> None:
+        self.ticks = ticks(min(values), max(values))
+        self._start, self._end = start, end
+        self._power, unit = prefix(max(-self.ticks[0], self.ticks[-1]), unit)
+        self.title = escape(f"{name} ({unit})" if unit else name)
+
+    def __call__(self, value: float) -> float:
+        share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        return round(self._start + share * (self._end - self._start), 1)
+
+    def label(self, tick: float) -> str:
+        decimals = self._power - math.floor(math.log10(self.ticks[1] - self.ticks[0]) + 1e-3)
+        return f"{tick / 10.0**self._power:.{max(0, decimals)}f}".replace("-", "−")
+
+
+def _finite(values: Iterable[float | None]) -> list[float]:
+    return [each for each in values if each is not None and math.isfinite(each)]
+
+
+def _points(series: Series) -> list[Point]:
+    """What can be drawn. A long series keeps the extremes of each stretch, so that a glitch still shows."""
+    points = [(x, y) for x, y in zip(series.x, series.y, strict=False) if math.isfinite(x + y)]
+    if len(points) <= _MOST_POINTS:
+        return points
+    size = math.ceil(2 * len(points) / _MOST_POINTS)
+    kept = {0, len(points) - 1}
+    for start in range(0, len(points), size):
+        stretch = sorted(range(start, min(start + size, len(points))), key=lambda at: points[at][1])
+        kept |= {stretch[0], stretch[-1]}
+    return [points[at] for at in sorted(kept)]
+
+
+def _trace(points: list[Point], dots: bool, index: int) -> str:
+    style = index % len(_COLOURS)
+    if dots or len(points) == 1:
+        path, dash = "".join(f"M{x} {y}{_MARKERS[style]}" for x, y in points), "none"
+    else:
+        path, dash = "M" + "L".join(f"{x} {y}" for x, y in points), _DASHES[style]
+    return f'<path d="{path}" fill="none" stroke="{_COLOURS[style]}" stroke-width="1.4" stroke-dasharray="{dash}"/>'
+
+
+def _frame(x: Axis, y: Axis) -> str:
+    grid = [f"M{x(each)} {_TOP}V{_BOTTOM}" for each in x.ticks]
+    grid += [f"M{_LEFT} {y(each)}H{_RIGHT}" for each in y.ticks]
+    parts = [f'<path d="{"".join(grid)}" stroke="#dde2e8"/><g text-anchor="end">']
+    parts += [f'<text x="{_LEFT - 6}" y="{y(each) + 3.5:g}">{y.label(each)}</text>' for each in y.ticks]
+    parts.append('</g><g text-anchor="middle">')
+    crowded = len(x.ticks) * len(x.label(x.ticks[-1])) > 44
+    for each in x.ticks[:: 2 if crowded else 1]:
+        parts.append(f'<text x="{x(each)}" y="{_BOTTOM + 14}">{x.label(each)}</text>')
+    parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_BOTTOM + 29}">{x.title}</text>')
+    parts.append(f'<text transform="translate(10 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{y.title}</text></g>')
+    return "".join(parts)
+
+
+def chart(plot: Plot) -> Markup:
+    """Lines and dots on two linear axes, with a legend. Empty if there is nothing to draw."""
+    drawn = [(series, points) for series in plot.series if (points := _points(series))]
+    if not drawn:
+        return Markup()
+    marks = _finite(plot.marks)
+    xs, ys = zip(*(point for _, points in drawn for point in points), strict=True)
+    x = Axis([*xs, *marks], plot.x_label, plot.x_unit, _LEFT, _RIGHT)
+    y = Axis([*ys], plot.y_label, plot.y_unit, _BOTTOM, _TOP)
+    parts = [_frame(x, y)]
+    parts += [
+        f'<path d="M{x(each)} {_TOP}V{_BOTTOM}" stroke="{_INK}" stroke-dasharray="3 3"/>' for each in marks
+    ]
+    left, line = _LEFT, _BOTTOM + 42
+    for index, (series, points) in enumerate(drawn):
+        parts.append(_trace([(x(a), y(b)) for a, b in points], series.dots, index))
+        width = 34 + 6 * len(series.name)
+        if left > _LEFT and left + width > _WIDTH:
+            left, line = _LEFT, line + 14
+        key: list[Point] = [(left + 9, line)] if series.dots else [(left, line), (left + 18, line)]
+        parts.append(_trace(key, series.dots, index))
+        parts.append(f'<text x="{left + 22}" y="{line + 3.5}">{escape(series.name)}</text>')
+        left += width
+    return _svg(_WIDTH, line + 9, f"{plot.y_label} against {plot.x_label}", parts)
+
+
+def margin_bar(result: Result, spread: tuple[float, float] | None = None) -> Markup:
+    """Where a value lies against its limits, with its uncertainty or the `spread` of many as a whisker."""
+    value, low, high = result.value, result.low, result.high
+    bounds = _finite((low, high))
+    if value is None or not bounds:
+        return Markup()
+    if len(bounds) == 2 and bounds[0] < bounds[1]:
+        start, span = bounds[0], bounds[1] - bounds[0]
+    else:
+        # The open side reaches to zero or past the typical value, so that a parameter's bars compare.
+        limit = bounds[0]
+        span = max(abs(limit), 0 if result.typ is None else 1.25 * abs(result.typ - limit))
+        span = span or 2 * abs(value) or 1.0
+        start = limit - span if low is None else limit
+
+    def at(number: float) -> float:
+        return round(max(5.0, min(135.0, 25 + 90 * (number - start) / span)), 1)
+
+    left, right = 0 if low is None else at(low), 140 if high is None else at(high)
+    parts = [
+        '<path d="M0 8H140" stroke="#c5ccd6"/>',
+        f'<path d="M{left} 8H{right}" stroke="#cfe5d6" stroke-width="9"/>',
+        *(f'<path d="M{at(each)} 1V15" stroke="#566170" stroke-width="1.5"/>' for each in bounds),
+    ]
+    if result.typ is not None:
+        parts.append(f'<path d="M{at(result.typ)} 2V14" stroke="#566170" stroke-dasharray="1.5 1.5"/>')
+    least, most = spread or (value - (result.uncertainty or 0), value + (result.uncertainty or 0))
+    parts.append(f'<path d="M{at(least)} 5v6m0-3H{at(most)}m0-3v6" fill="none" stroke="{_INK}"/>')
+    if (low is None or low <= value) and (high is None or value <= high):
+        parts.append(f'<circle cx="{at(value)}" cy="8" r="3" fill="{_INK}"/>')
+        return _svg(140, 16, "inside the limits", parts)
+    parts.append(f'<path d="M{at(value)} 8m-4-4l8 8m0-8l-8 8" stroke="{_RED}" stroke-width="2.2"/>')
+    return _svg(140, 16, "outside the limits", parts)
+
+
+def _svg(width: int, height: int, title: str, parts: list[str]) -> Markup:
+    return Markup(
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" role="img" '
+        f'aria-label="{escape(title)}" font-family="sans-serif" font-size="10" fill="#39424f">'
+        f"{''.join(parts)}</svg>"
+    )
