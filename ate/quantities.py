@@ -17,7 +17,7 @@ _LOOKALIKES = str.maketrans(
     {"\u00b5": "u", "\u03bc": "u", "\u2126": "Ω", "℃": "°C", "º": "°", "\u2212": "-", "\u2013": "-", "×": "*"}
 )
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_QUANTITY = re.compile(rf"([-+]?{_NUMBER})\s*([^\s0-9.,]*)")
+_QUANTITY = re.compile(rf"([-+]?{_NUMBER})\s*((?:[^\W\d]|[°%])[^\s0-9.,*+-]*|)")
 _IN_TEXT = re.compile(rf"(?<![\w.])({_NUMBER})\s*(?!(?:if|else|and|or)\b)((?:°C|[^\W\d_]+)(?:/°C)?|%)?")
 
 
@@ -44,15 +44,21 @@ def scaled(number: str | float, power: int) -> float:
     return value
 
 
+def split_quantity(text: str) -> tuple[str, str] | None:
+    """The number and the unit of `text`, if it is one quantity."""
+    found = _QUANTITY.fullmatch(text.translate(_LOOKALIKES).strip())
+    return (found[1], found[2]) if found else None
+
+
 def parse_quantity(text: str, unit: str | None = None) -> float:
     """The value of `text`. If it names a unit, that must be `unit`."""
-    found = _QUANTITY.fullmatch(text.translate(_LOOKALIKES).strip())
+    found = split_quantity(text)
     if not found:
         raise InputError(f"cannot read {text!r} as a number, such as 4.35, 12ms or 3.2uA")
-    base, power = parse_unit(found[2])
+    base, power = parse_unit(found[1])
     if base and unit is not None and base != unit:
         raise InputError(f"{text!r} is in {base}, but {unit or 'a plain number'} is needed")
-    return scaled(found[1], power)
+    return scaled(found[0], power)
 
 
 def with_plain_numbers(text: str) -> str:
@@ -60,3 +66,16 @@ def with_plain_numbers(text: str) -> str:
     return _IN_TEXT.sub(
         lambda found: f"{scaled(found[1], parse_unit(found[2] or '')[1])!r} ", text.translate(_LOOKALIKES)
     )
+
+
+def base_unit(text: str) -> str:
+    """The unit that `text` names, which must have no prefix."""
+    base, power = parse_unit(text)
+    if power:
+        raise InputError(f"the unit must be {base!r} here, with no prefix, not {text!r}")
+    return base
+
+
+def clean(value: float) -> float:
+    """`value` without the binary noise of arithmetic, so that 4.35 - 0.02 is 4.33."""
+    return float(f"{value:.12g}") + 0.0  # the sum turns -0.0 into 0.0

@@ -1,0 +1,104 @@
+"""Working out the limit in force from a table's rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from statistics import fmean
+
+from ate.errors import InputError, at
+from ate.expressions import expression
+from ate.parts.table import VDD, LimitRow
+from ate.quantities import clean
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    unit: str  # SI base
+    description: str
+    per_cell: bool
+    span: bool  # an operating range: the chip must work at both its limits
+    needs: frozenset[str]  # the other parameters that its limits refer to
+
+
+@dataclass(frozen=True)
+class Limit:
+    low: float | None
+    typ: float | None
+    high: float | None
+    source: str
+    by_design: bool
+    conditions: str
+    vdd: float | None  # the supply at which these numbers hold
+    per_vdd: float  # how far they move per volt of supply; the mean, where low, typ and high differ
+
+
+class Limits:
+    """A table's rows under one choice of options. Every row is checked on creation."""
+
+    def __init__(self, rows: dict[str, list[LimitRow]], options: Mapping[str, float]) -> None:
+        self.rows = rows
+        self._options = options
+        self._nominal: dict[tuple[str, float], Limit] = {}
+        self.needs = {
+            name: frozenset(used for row in own for used in row.names).difference(options, [VDD])
+            for name, own in rows.items()
+        }
+        try:
+            order = list(TopologicalSorter(self.needs).static_order())
+        except CycleError as error:
+            cycle = error.args[1]
+            place = rows[cycle[0]][0].place
+            raise InputError(f"{place}: limits refer to themselves: {' -> '.join(cycle)}") from None
+        edges = {edge for own in rows.values() for row in own for edge in row.band}
+        for name in order:
+            for row in rows[name]:
+                for temp_c in edges if self.needs[name] else row.band[:1]:
+                    if row.band[0] <= temp_c <= row.band[1]:
+                        with at(f"{row.place}: {name}"):
+                            _check_order(self._work_out(row, temp_c, {}))
+
+    def in_force(self, name: str, temp_c: float) -> LimitRow | None:
+        for row in self.rows[name]:
+            if row.band[0] <= temp_c <= row.band[1]:
+                return row
+        return None
+
+    def guide(self, name: str, temp_c: float, measured: Mapping[str, float]) -> Limit:
+        """The limit in force, or else the widest band's."""
+        nominal = VDD not in measured and not any(each in measured for each in self.needs[name])
+        if nominal and (name, temp_c) in self._nominal:
+            return self._nominal[name, temp_c]
+        limit = self._work_out(self.in_force(name, temp_c) or self.rows[name][-1], temp_c, measured)
+        if nominal:
+            self._nominal[name, temp_c] = limit
+        return limit
+
+    def _work_out(self, row: LimitRow, temp_c: float, measured: Mapping[str, float]) -> Limit:
+        vdd = measured.get(VDD, row.vdd) if VDD in row.names else row.vdd
+        names = {name: self._value(name, temp_c, measured) for name in row.names - {VDD}}
+        names[VDD] = vdd or 0.0
+        low, typ, high = (
+            clean(expression(cell)(names)) if isinstance(cell, str) else cell for cell in row.cells
+        )
+        formulas = [expression(cell) for cell in row.cells if isinstance(cell, str)]
+        raised = {**names, VDD: names[VDD] + 1}
+        slopes = [formula(raised) - formula(names) for formula in formulas if VDD in formula.names]
+        per_vdd = clean(fmean(slopes)) if slopes else 0.0
+        return Limit(low, typ, high, row.source, row.by_design, row.conditions, vdd, per_vdd)
+
+    def _value(self, name: str, temp_c: float, measured: Mapping[str, float]) -> float:
+        if name in self._options:
+            return self._options[name]
+        value = measured[name] if name in measured else self.guide(name, temp_c, {}).typ
+        if value is None:
+            raise InputError(f"refers to {name}, which has no typ to stand in until it is measured")
+        return value
+
+
+def _check_order(limit: Limit) -> None:
+    """A typ outside its limits is refused too: it is how a slipped column or a lost sign shows."""
+    for one, other in (("low", "high"), ("low", "typ"), ("typ", "high")):
+        lower, upper = getattr(limit, one), getattr(limit, other)
+        if lower is not None and upper is not None and lower > upper:
+            raise InputError(f"{one} ({lower:g}) is above {other} ({upper:g})")

@@ -1,0 +1,54 @@
+"""One orderable part, with its options chosen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ate.errors import InputError, match
+from ate.parts.limits import Limit, Limits, Parameter
+from ate.parts.pins import Component, Pin, Rating
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    family: str
+    datasheet: str
+    files: tuple[Path, Path]  # the part file and the limit table
+    options: dict[str, float]  # with the variant's constants
+    examples: tuple[str, ...]  # the options that hold example values
+    operating: tuple[float, float]  # °C
+    pins: dict[str, Pin]
+    taps: tuple[str, ...]  # from the top of the stack to ground; cell 1 lies between the first two
+    supply: str
+    ratings: tuple[Rating, ...]
+    board: dict[str, Component]
+    parameters: dict[str, Parameter]
+    limits_hash: str
+    _limits: Limits = field(repr=False, compare=False)
+
+    @property
+    def ground(self) -> str:
+        return self.taps[-1]
+
+    def check_temperature(self, temp_c: float) -> None:
+        low, high = self.operating
+        if not low <= temp_c <= high:
+            raise InputError(
+                f"{temp_c:g} °C is outside {self.name}'s operating range, {low:g} to {high:g} °C"
+            )
+
+    def limit(self, name: str, temp_c: float, measured: Mapping[str, float] = {}) -> Limit | None:
+        """The limit to judge by: that of the narrowest band that holds `temp_c`, if any does.
+
+        `measured` holds this chip's values of other parameters, and may hold the actual `VDD`.
+        """
+        name = self._spelled(name)
+        return self._limits.guide(name, temp_c, measured) if self._limits.in_force(name, temp_c) else None
+
+    def guide(self, name: str, temp_c: float, measured: Mapping[str, float] = {}) -> Limit:
+        """The limit in force, or else the widest band's. For choosing stimuli, never for judging."""
+        return self._limits.guide(self._spelled(name), temp_c, measured)
+
+    def _spelled(self, name: str) -> str:
+        return name if name in self.parameters else match("parameter", name, self.parameters)

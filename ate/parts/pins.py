@@ -1,0 +1,101 @@
+"""A part's pins, their absolute maximum ratings, and the load board between them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ate.errors import InputError, at, match
+from ate.expressions import expression
+from ate.parts.options import check_names
+from ate.parts.schema import ComponentEntry, PinEntry, Value, listed
+from ate.quantities import clean, parse_quantity
+
+DIODE_DROP = 1.0  # V; a pin rated further below ground than this cannot have a diode to ground
+
+
+@dataclass(frozen=True)
+class Pin:
+    name: str
+    diode: str | None  # the pin that its protection diode goes to
+
+
+@dataclass(frozen=True)
+class Rating:
+    """low <= V(pin) - V(ref) <= high"""
+
+    pin: str
+    ref: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    between: tuple[str, str]
+    ohms: float | None
+    farads: float | None
+    fitted: bool = True
+
+
+def read_ratings(name: str, entry: PinEntry, pins: list[str], ground: str) -> list[Rating]:
+    """One rating for each pin that this one's bounds refer to."""
+    others = [pin for pin in pins if pin != name]
+    lows = [_bound(each, others, ground) for each in listed(entry.min)]
+    highs = [_bound(each, others, ground) for each in listed(entry.max)]
+    ratings = []
+    for ref in dict.fromkeys(ref for ref, _ in lows + highs):
+        low = max((volts for pin, volts in lows if pin == ref), default=-math.inf)
+        high = min((volts for pin, volts in highs if pin == ref), default=math.inf)
+        if low > high:
+            raise InputError("min is above max")
+        ratings.append(Rating(name, ref, low, high))
+    return ratings
+
+
+def _bound(source: Value, pins: list[str], ground: str) -> tuple[str, float]:
+    """`VC2 + 6.5` as ("VC2", 6.5). A plain number is measured from ground."""
+    check_names(source, pins)
+    bound = expression(source)
+    if not bound.names:
+        return ground, parse_quantity(str(source), "V")
+    ref = min(bound.names)
+    if len(bound.names) == 1:
+        offset = bound({ref: 0.0})
+        if all(math.isclose(bound({ref: volts}) - volts, offset, abs_tol=1e-9) for volts in (-1e3, 1e3)):
+            return ref, clean(offset)
+    raise InputError(f"{source!r} must be a number, or one pin plus or minus a number")
+
+
+def read_pin(
+    name: str, entry: PinEntry, ratings: list[Rating], pins: list[str], rails: tuple[str, str]
+) -> Pin:
+    supply, ground = rails
+    if isinstance(entry.diode, str):
+        return Pin(name, match("pin", entry.diode, [pin for pin in pins if pin != name]))
+    if name == ground or not entry.diode:
+        return Pin(name, None)
+    floors = [rating.low for rating in ratings if rating.low > -math.inf]
+    return Pin(name, supply if floors and max(floors) < -DIODE_DROP and name != supply else ground)
+
+
+def read_component(
+    name: str, entry: ComponentEntry, pins: list[str], options: Mapping[str, float]
+) -> Component:
+    def size(key: str, source: Value | None, unit: str) -> float | None:
+        if source is None:
+            return None
+        with at(key):
+            formula = expression(source)
+            value = clean(formula(options)) if formula.names else parse_quantity(str(source), unit)
+            if value <= 0:
+                raise InputError("must be above 0")
+        return value
+
+    one, other = (match("pin", pin, pins) for pin in entry.between)
+    if one == other:
+        raise InputError("`between` needs two different pins")
+    if (entry.ohms is None) == (entry.farads is None):
+        raise InputError("give either ohms or farads")
+    ohms, farads = size("ohms", entry.ohms, "Ω"), size("farads", entry.farads, "F")
+    return Component(name, (one, other), ohms, farads, entry.fitted)
