@@ -35,7 +35,7 @@ def export(store: Store, format: str, path: Path) -> None:
 
 
 def write_outputs(store: Store) -> None:
-    """Fill the run's folder. A file that cannot be written, as when Excel holds it, does not stop the rest."""
+    """Fill the run's folder. One file that fails, as when Excel holds it, does not stop the rest."""
     problems = []
     for name, writer in _OUTPUTS.items():
         try:

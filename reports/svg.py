@@ -76,7 +76,8 @@ def _trace(points: list[Point], dots: bool, index: int) -> str:
         path, dash = "".join(f"M{x} {y}{_MARKERS[style]}" for x, y in points), "none"
     else:
         path, dash = "M" + "L".join(f"{x} {y}" for x, y in points), _DASHES[style]
-    return f'<path d="{path}" fill="none" stroke="{_COLOURS[style]}" stroke-width="1.4" stroke-dasharray="{dash}"/>'
+    stroke = f'stroke="{_COLOURS[style]}" stroke-width="1.4" stroke-dasharray="{dash}"'
+    return f'<path d="{path}" fill="none" {stroke}/>'
 
 
 def _frame(x: Axis, y: Axis) -> str:

@@ -22,14 +22,14 @@ def _degrees(temp_c: float) -> float:
 def write_results(store: Store, file: TextIO) -> None:
     run = store.run
     table = csv.writer(file)
-    table.writerow([*_UNIT, *_RESULT, "simulated"])
+    table.writerow([*_UNIT, *_RESULT, "unit_verdict", "simulated"])
     simulated = str(run.simulated).lower()
     for unit in store.units(plots=False):
         chip = (_text(run.lot), _text(unit.serial), unit.site, _text(run.part), _degrees(unit.temp_c))
         for each in unit.results:
             measured = (_text(each.parameter), each.cell, each.value, _text(each.unit))
             judged = (each.low, each.high, each.uncertainty, each.verdict, _text(each.note))
-            table.writerow((*chip, *measured, *judged, simulated))
+            table.writerow((*chip, *measured, *judged, unit.verdict, simulated))
 
 
 def write_units(store: Store, file: TextIO) -> None:

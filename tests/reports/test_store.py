@@ -1,0 +1,129 @@
+import shutil
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from reports.errors import StoreError
+from reports.records import Verdict
+from reports.store import Store
+
+
+def files(folder):
+    return {each.name: each.read_bytes() for each in folder.iterdir()}
+
+
+def test_a_closed_store_is_one_file_that_reads_back(store, record, result, run):
+    units = [record("1", [result(), result(cell=2)]), record("2'; --", [result(4.4, Verdict.FAIL)])]
+    store.update(replace(run, bench="lab"))
+    store.close()
+    with Store.open(store.path.parent) as again:
+        assert again.run == replace(run, bench="lab")
+        assert list(again.units()) == units
+        assert list(again.units("2'; --")) == units[1:]
+        assert list(files(store.path.parent)) == ["results.db"]
+        with pytest.raises(StoreError, match="readonly"):
+            again.begin("3", 1, 25, "")
+
+
+def test_a_run_is_never_overwritten(store, record, result, run):
+    unit = record("1", [result()])
+    with pytest.raises(StoreError, match="already exists"):
+        Store.create(store.path.parent, run)
+    assert list(store.units()) == [unit]
+
+
+def test_results_outlive_a_killed_process_and_are_no_pass(store):
+    store.close()
+    script = """
+import os, sys
+from reports.records import Result, Verdict
+from reports.store import Store
+store = Store.open(sys.argv[1], write=True)
+for verdict in (Verdict.PASS, Verdict.FAIL):
+    store.add(store.begin(verdict, 1, 25, ""), Result(parameter="VCU", verdict=verdict, value=4.35))
+os._exit(9)
+"""
+    assert subprocess.run([sys.executable, "-c", script, store.path]).returncode == 9
+    for write in (False, True):
+        with Store.open(store.path, write=write) as again:
+            seen = [(unit.verdict, unit.bin, unit.results[0].value) for unit in again.units()]
+        assert seen == [(Verdict.NOT_RUN, 0, 4.35), (Verdict.FAIL, 0, 4.35)]
+    assert list(files(store.path.parent)) == ["results.db"]
+
+
+def test_a_pass_needs_its_results_saved(store, record, result):
+    unit = record("1", [result(), result(cell=2)])
+    for saved in ([], [result()], [result(), result(verdict=Verdict.ERROR)]):
+        attempt = store.begin("2", 1, 25, "")
+        for each in saved:
+            store.add(attempt, each)
+        with pytest.raises(StoreError, match="no pass"):
+            store.finish(attempt, replace(unit, serial="2"))
+    assert [each.verdict for each in store.units("2")] == [Verdict.NOT_RUN, Verdict.NOT_RUN, Verdict.ERROR]
+
+
+def test_a_finished_attempt_is_closed(store, record, result):
+    record("1", [result()])
+    with pytest.raises(StoreError, match="finished"):
+        store.add(1, result())
+
+
+def test_a_full_disk_is_an_error_and_keeps_what_was_saved(store, record, result):
+    unit = record("1", [result()])
+    store._db.execute("PRAGMA max_page_count = 1")
+    with pytest.raises(StoreError, match="disk is full"):
+        record("2", [result()] * 100)
+    assert next(store.units()) == unit
+    assert next(store.units("2")).verdict == Verdict.NOT_RUN
+
+
+def test_threads_share_a_store(store, record, result):
+    with ThreadPoolExecutor(4) as pool:
+        units = list(pool.map(lambda n: record(str(n), [result(n + k / 32) for k in range(20)]), range(12)))
+    assert sorted(store.units(), key=lambda unit: int(unit.serial)) == units
+
+
+def test_a_reader_does_not_hinder_the_writer(store, record, result):
+    with Store.open(store.path) as reader:
+        unit = record("1", [result()])
+        store.close()
+        assert list(reader.units()) == [unit]
+        alone = shutil.copy(store.path, store.path.parent.parent)
+    with Store.open(alone) as copy:
+        assert list(copy.units()) == [unit]
+
+
+def test_numpy_numbers_are_stored(store, record, result):
+    record("1", [result(np.float64(4.35), cell=np.int64(2))])
+    assert next(store.units()).results == [result(4.35, cell=2)]
+
+
+@pytest.mark.parametrize("write", [False, True])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("PRAGMA user_version = 2", "has format 2"),
+        ("PRAGMA application_id = 7; PRAGMA journal_mode = WAL", "not a results file"),
+        ("UPDATE run SET record = '{'", "damaged"),
+        (lambda data: data[: len(data) // 2], "damaged"),
+        (lambda data: b"lot,serial\n" * 50, "not a results file"),
+        (lambda data: b"", "not a results file"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_left_untouched(store, change, message, write):
+    store.close()
+    if callable(change):
+        store.path.write_bytes(change(store.path.read_bytes()))
+    else:
+        with closing(sqlite3.connect(store.path)) as db:
+            db.executescript(change)
+    before = files(store.path.parent)
+    with pytest.raises(StoreError, match=message):
+        Store.open(store.path, write=write)
+    assert files(store.path.parent) == before
