@@ -1,0 +1,210 @@
+"""Keysight B2902A and B2902B: two source-measure channels."""
+
+from instruments.drivers.base import LINE_HZ, SENTINEL, Driver, Settings, noise
+from instruments.errors import ComplianceError, InstrumentError
+from instruments.link import Link
+from instruments.roles import Accuracy, Range, Reading, Smu, SourceSpec
+
+OVER_RANGE = 1.05
+VOLT_NOISE = 5e-6  # rms, as a fraction of the range at 1 NPLC
+AMP_NOISE = 10e-6
+MAX_LIMIT_A = 0.105  # what every voltage range can supply
+MAX_PULSE_S = 100_000.0
+
+_VOLTS = [(0.21, 0.015, 225e-6), (2.1, 0.02, 350e-6), (21.0, 0.015, 5e-3), (210.0, 0.015, 50e-3)]
+_AMPS = [
+    (105e-9, 0.06, 100e-12),
+    (1.05e-6, 0.025, 500e-12),
+    (10.5e-6, 0.025, 1.5e-9),
+    (105e-6, 0.02, 25e-9),
+    (1.05e-3, 0.02, 200e-9),
+    (10.5e-3, 0.02, 2.5e-6),
+    (105e-3, 0.02, 20e-6),
+]
+
+
+def _ranges(rows: list[tuple[float, float, float]], steps: int) -> tuple[Range, ...]:
+    return tuple(Range(top, top / steps, Accuracy(percent / 100, offset)) for top, percent, offset in rows)
+
+
+SPEC = SourceSpec(
+    ranges=_ranges(_VOLTS, 210_000),
+    settle_s=200e-6,
+    min_limit_a=10e-9,
+    sinks=True,
+    opens=True,
+    min_pulse_s=50e-6,
+    volt_ranges=_ranges(_VOLTS, 2_100_000),
+    amp_ranges=_ranges(_AMPS, 1_050_000),
+)
+NOMINAL = {each.top: f"{each.top / OVER_RANGE:g}" for each in SPEC.ranges + SPEC.amp_ranges}
+
+
+class B2902(Driver):
+    specs = (SPEC, SPEC)
+    models = "B29[01]2[AB]"
+    # *RST ties both LO terminals to earth, which would short a stack of cells.
+    reset_message = "*RST;:OUTP1:LOW FLO;:OUTP2:LOW FLO;:OUTP1:OFF:MODE HIZ;:OUTP2:OFF:MODE HIZ"
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._sources = (Channel(self, 1), Channel(self, 2))
+
+
+class Channel(Smu):
+    spec = SPEC
+
+    def __init__(self, driver: Driver, n: int) -> None:
+        self._driver = driver
+        self._n = n
+        self._volt_range = SPEC.volt_ranges[-1]
+        self._limit_range = SPEC.amp_ranges[-1]
+        self._listening = False
+        self._output = f":OUTP{n} {{}}"
+        self._low = f":OUTP{n}:LOW {{}}"
+        self._mode = f":SOUR{n}:FUNC:MODE {{}}"
+        self._shape = f":SOUR{n}:FUNC:SHAP {{}}"
+        self._level = f":SOUR{n}:VOLT {{}}"
+        self._peak = f":SOUR{n}:VOLT:TRIG {{}}"
+        self._limit = f":SENS{n}:CURR:PROT {{}}"
+        self._amp_range = f":SENS{n}:CURR:RANG {{}}"
+        self._nplc = f":SENS{n}:CURR:NPLC {{}}"  # shared with voltage
+
+    def prepare(self, max_volts: float, limit_amps: float) -> None:
+        driver, n = self._driver, self._n
+        volt_range = driver.range_for("a voltage", max_volts, SPEC.volt_ranges)
+        limit, limit_range = self._checked_limit(limit_amps)
+        driver.known.pop(self._output, None)
+        driver.known.pop(self._amp_range, None)
+        self._confirm_floating(
+            {
+                f":OUTP{n}:OFF:MODE {{}}": "HIZ",
+                self._output: "OFF",
+                self._low: "FLO",
+                f":OUTP{n}:ON:AUTO {{}}": "OFF",  # or a measurement would switch the output on
+                self._mode: "VOLT",
+                self._shape: "DC",
+                self._level: 0.0,
+                self._peak: 0.0,
+                f":SOUR{n}:VOLT:RANG:AUTO {{}}": "OFF",
+                f":SOUR{n}:VOLT:RANG {{}}": NOMINAL[volt_range.top],
+                self._limit: limit,
+                f":SENS{n}:FUNC {{}}": '"VOLT","CURR"',
+                f":SENS{n}:CURR:RANG:AUTO {{}}": "OFF",
+                self._amp_range: NOMINAL[limit_range.top],
+            }
+        )
+        self._volt_range, self._limit_range, self._listening = volt_range, limit_range, False
+
+    def _confirm_floating(self, settings: Settings) -> None:
+        driver, n = self._driver, self._n
+        reply = driver.apply(settings, f":OUTP{n}:LOW?;:OUTP{n}:OFF:MODE?")
+        if reply.upper().replace("FLOAT", "FLO") != "FLO;HIZ":
+            driver.forget()
+            raise driver.refusal(f"channel {n} must float and be open when off, but reports {reply!r}")
+        driver.known[self._low] = "FLO"
+
+    def set(self, volts: float) -> None:
+        level = self._checked_level(volts)
+        if self._listening:
+            self._require_off("go back to forcing a voltage")
+        if self._driver.known.get(self._level) != level:
+            self._driver.known.pop(self._peak, None)  # the triggered level may follow the immediate one
+        self._driver.apply({self._level: level, self._mode: "VOLT"})
+        self._listening = False
+
+    def limit(self, amps: float) -> None:
+        limit, limit_range = self._checked_limit(amps)
+        if limit_range != self._limit_range:
+            self._driver.known.pop(self._amp_range, None)  # a limit caps the measuring range
+        self._driver.apply({self._limit: limit, self._amp_range: NOMINAL[limit_range.top]})
+        self._limit_range = limit_range
+
+    def output(self, on: bool) -> None:
+        driver = self._driver
+        if not on:
+            driver.known.pop(self._output, None)
+        elif self._low not in driver.known:  # it may have been power-cycled, which earths LO
+            self._confirm_floating({})
+        driver.apply({self._output: "ON" if on else "OFF"})
+
+    def limited(self) -> bool:
+        query = self._trip_query()
+        return self._driver.flags(query, self._driver.ask(query), 1)[0]
+
+    def read_amps(self, expected: float, nplc: float) -> Reading:
+        if self._listening:
+            raise self._driver.refusal(f"channel {self._n} is a voltmeter now, and measures no current")
+        highest = self._limit_range
+        on = self._driver.range_for("a current", min(abs(expected), highest.top), SPEC.amp_ranges)
+        while True:
+            value, limited = self._measure("CURR", nplc, {self._amp_range: NOMINAL[on.top]})
+            if limited:
+                raise self._at_limit("current")
+            if abs(value) != SENTINEL or on == highest:
+                return self._driver.reading(value, on, noise(on, AMP_NOISE, nplc))
+            on = SPEC.amp_ranges[SPEC.amp_ranges.index(on) + 1]
+
+    def read_volts(self, nplc: float) -> Reading:
+        value, limited = self._measure("VOLT", nplc, {})
+        if limited and self._listening:
+            raise self._at_limit("voltage")
+        return self._driver.reading(value, self._volt_range, noise(self._volt_range, VOLT_NOISE, nplc))
+
+    def listen(self) -> None:
+        self._require_off("become a voltmeter")
+        n, top = self._n, self._volt_range.top
+        self._driver.apply(
+            {
+                self._shape: "DC",
+                f":SOUR{n}:CURR {{}}": 0.0,
+                f":SOUR{n}:CURR:RANG:AUTO {{}}": "OFF",
+                f":SOUR{n}:CURR:RANG {{}}": NOMINAL[SPEC.amp_ranges[0].top],  # the least offset current
+                f":SENS{n}:VOLT:PROT {{}}": top,
+                f":SENS{n}:VOLT:RANG:AUTO {{}}": "OFF",
+                f":SENS{n}:VOLT:RANG {{}}": NOMINAL[top],
+                self._mode: "CURR",
+            }
+        )
+        self._listening = True
+
+    def pulse(self, volts: float, seconds: float) -> None:
+        driver, n = self._driver, self._n
+        if self._listening:
+            raise driver.refusal(f"channel {n} is a voltmeter now, and cannot pulse")
+        width = driver.within("a pulse width", seconds, SPEC.min_pulse_s or 0.0, MAX_PULSE_S)
+        settings: Settings = {
+            self._shape: "PULS",
+            self._peak: self._checked_level(volts),
+            f":SOUR{n}:PULS:WIDT {{}}": width,
+        }
+        # One pulse with no delay is the reset state of the trigger system.
+        driver.flags("*OPC?", driver.apply(settings, f":INIT:TRAN (@{n});*OPC?", width), 1)
+
+    def _measure(self, quantity: str, nplc: float, settings: Settings) -> tuple[float, bool]:
+        driver = self._driver
+        nplc = driver.within("an NPLC", nplc, 0.001, 100)
+        query = f":MEAS:{quantity}? (@{self._n});{self._trip_query()}"
+        reply = driver.apply({self._shape: "DC", self._nplc: nplc, **settings}, query, nplc / LINE_HZ)
+        value, tripped = driver.numbers(query, reply, 2)
+        if tripped not in (0, 1):
+            raise driver.nonsense(query, reply)
+        return value, tripped == 1
+
+    def _trip_query(self) -> str:
+        return f":SENS{self._n}:{'VOLT' if self._listening else 'CURR'}:PROT:TRIP?"
+
+    def _checked_level(self, volts: float) -> float:
+        return self._driver.within("a voltage", volts, -self._volt_range.top, self._volt_range.top)
+
+    def _checked_limit(self, amps: float) -> tuple[float, Range]:
+        limit = self._driver.within("a current limit", amps, SPEC.min_limit_a, MAX_LIMIT_A)
+        return limit, self._driver.range_for("a current limit", limit, SPEC.amp_ranges)
+
+    def _require_off(self, purpose: str) -> None:
+        driver, query = self._driver, f":OUTP{self._n}?"
+        if driver.known.get(self._output) != "OFF" and driver.flags(query, driver.ask(query), 1)[0]:
+            raise driver.refusal(f"channel {self._n} must be off to {purpose}")
+
+    def _at_limit(self, quantity: str) -> InstrumentError:
+        return ComplianceError(f"{self._driver.name} channel {self._n} is at its {quantity} limit")

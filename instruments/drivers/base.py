@@ -1,0 +1,168 @@
+"""What all drivers share: identity, checked messages, remembered settings and the reading of numbers."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from instruments.errors import InstrumentError, LinkError, OverRangeError
+from instruments.link import Link
+from instruments.roles import Range, Reading, Source, SourceSpec
+
+# A command with `{}` for its value, and that value.
+Settings = Mapping[str, float | str]
+
+LINE_HZ = 50  # the slower mains, so that waits are long enough on both
+SENTINEL = 9.9e37
+NOISE_SIGMAS = 4
+ERROR_ENTRY = re.compile(r'(?:^|;)\s*([+-]?\d+)\s*,\s*"(.*)"$')
+NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
+
+
+class Driver:
+    specs: ClassVar[tuple[SourceSpec, ...]] = ()  # one for each source channel
+    models: ClassVar[str]  # a pattern for the second field of *IDN?
+    reset_message: ClassVar[str] = "*RST"
+    error_query: ClassVar[str] = ":SYST:ERR?"
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.name = link.name
+        self.model = ""
+        self.known: dict[str, float | str] = {}  # the settings that the instrument is known to have
+        self._old_errors = True
+        self._sources: Sequence[Source] = ()
+
+    def identify(self) -> str:
+        """The instrument's identity, once it is seen to be a model that this driver knows."""
+        try:
+            identity = self.link.identity()
+        except BaseException:
+            self.forget()
+            raise
+        fields = [field.strip(' "').upper() for field in identity.split(",")]
+        if len(fields) < 2 or not re.fullmatch(self.models, fields[1]):
+            raise InstrumentError(
+                f"{self.name} at {self.link.address} is {identity!r}, "
+                f"which the {type(self).__name__} driver does not know"
+            )
+        self.model = fields[1]
+        return identity
+
+    def reset(self) -> None:
+        """A known state, with outputs off and no errors queued."""
+        self.forget()
+        self.ask(self.reset_message)
+
+    def channel(self, number: int) -> Source:
+        """A source channel, counted from 1."""
+        if not 1 <= number <= len(self.specs):
+            raise self.refusal(f"has no source channel {number}")
+        return self._sources[number - 1]
+
+    def forget(self) -> None:
+        """Assume nothing about the instrument's state."""
+        self.known.clear()
+        self._old_errors = True
+
+    def changes(self, settings: Settings) -> list[str]:
+        known = self.known
+        return [command.format(value) for command, value in settings.items() if known.get(command) != value]
+
+    def apply(self, settings: Settings, then: str = "", seconds: float = 0.0) -> str:
+        """Send the settings that differ and `then` as one message, or nothing if that leaves nothing."""
+        commands = self.changes(settings)
+        if not commands:
+            return self.ask(then, seconds) if then else ""
+        if then:
+            commands.append(then)
+        reply = self.ask(";".join(commands), seconds)
+        self.known.update(settings)
+        return reply
+
+    def ask(self, message: str, seconds: float = 0.0) -> str:
+        """Send a message with the error query on its end, and return the replies before that."""
+        try:
+            return self._checked(message, self.link.ask(self._framed(message), seconds))
+        except BaseException:
+            self.forget()
+            raise
+
+    def ask_block(self, message: str, seconds: float = 0.0) -> tuple[str, bytes]:
+        try:
+            reply, block = self.link.ask_block(self._framed(message), seconds)
+            return self._checked(message, reply), block
+        except BaseException:
+            self.forget()
+            raise
+
+    def _framed(self, message: str) -> str:
+        if self._old_errors:  # they are not this message's fault
+            self._old_errors = False
+            return f"*CLS;{message};{self.error_query}"
+        return f"{message};{self.error_query}"
+
+    def _checked(self, message: str, reply: str) -> str:
+        replies, _, last = reply.rpartition(";")
+        if last == '+0,"No error"':
+            return replies
+        entry = ERROR_ENTRY.search(reply)
+        if entry is None:
+            raise self.nonsense(message, reply)
+        if int(entry[1]):
+            raise self.refusal(f"refused {message!r}: {entry[1]}, {entry[2]}")
+        return reply[: entry.start()]
+
+    def numbers(self, query: str, reply: str, count: int) -> list[float]:
+        """Exactly `count` finite numbers. Sentinels pass, as the caller may try another range."""
+        fields = reply.replace(";", ",").split(",")
+        if len(fields) == count and all(map(NUMBER.fullmatch, fields)):
+            values = list(map(float, fields))
+            if math.isfinite(sum(values)):
+                return values
+        raise self.nonsense(query, reply)
+
+    def flags(self, query: str, reply: str, count: int) -> list[bool]:
+        values = self.numbers(query, reply, count)
+        if not {0.0, 1.0}.issuperset(values):
+            raise self.nonsense(query, reply)
+        return [value == 1 for value in values]
+
+    def register(self, query: str, value: float) -> int:
+        if not (value.is_integer() and 0 <= value < 2**32):
+            raise self.nonsense(query, str(value))
+        return int(value)
+
+    def reading(self, value: float, on: Range, noise_rms: float) -> Reading:
+        if abs(value) >= SENTINEL:
+            raise OverRangeError(f"{self.name} has no reading on its range up to {on.top:g}: sent {value:g}")
+        if abs(value) > 1.2 * on.top:
+            raise self.nonsense(f"a reading up to {on.top:g}", str(value))
+        return Reading(value, on.accuracy.at(value) + on.step + NOISE_SIGMAS * noise_rms)
+
+    def within(self, what: str, value: float, low: float, high: float) -> float:
+        """The value, cut to nine digits so that it is short on the wire, if it is within the bounds."""
+        short = float(f"{value:.9g}")
+        if not low <= short <= high:
+            raise self.refusal(f"cannot do {what} of {value:g}: it goes from {low:g} to {high:g}")
+        return short
+
+    def range_for(self, what: str, value: float, ranges: Sequence[Range]) -> Range:
+        for candidate in ranges:
+            if abs(value) <= candidate.top:
+                return candidate
+        raise self.refusal(f"has no range for {what} of {value:g}: the highest ends at {ranges[-1].top:g}")
+
+    def refusal(self, text: str) -> InstrumentError:
+        return InstrumentError(f"{self.name} {text}")
+
+    def nonsense(self, message: str, reply: str) -> LinkError:
+        """The error for a reply that makes no sense. It may be another query's, so the link starts afresh."""
+        self.forget()
+        self.link.abandon()
+        return LinkError(f"{self.name} answered {message!r} with {reply[:80]!r}")
+
+
+def noise(on: Range, fraction: float, nplc: float) -> float:
+    """A reading's rms noise, given its fraction of the range at one power-line cycle."""
+    return on.top * fraction / math.sqrt(nplc)
