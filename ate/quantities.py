@@ -9,8 +9,12 @@ from ate.errors import InputError
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
 _UNITS = {
     **{unit: unit for unit in ("V", "A", "s", "F", "Hz", "W", "°C", "V/°C", "V/V", "V/A")},
-    **{"v": "V", "a": "A", "sec": "s", "C": "°C", "degC": "°C", "V/C": "V/°C", "V/K": "V/°C"},
+    **dict.fromkeys(("C", "degC"), "°C"),
+    **dict.fromkeys(("V/C", "V/K"), "V/°C"),
     **dict.fromkeys(("Ω", "ohm", "Ohm", "OHM", "ohms", "Ohms"), "Ω"),
+    "v": "V",
+    "a": "A",
+    "sec": "s",
     "": "",
 }
 _LOOKALIKES = str.maketrans(

@@ -12,7 +12,7 @@ def listed(values: Values | None) -> list[Value]:
     return values if isinstance(values, list) else [values]
 
 
-class Table(Struct, forbid_unknown_fields=True, frozen=True):
+class Table(Struct, forbid_unknown_fields=True):
     pass
 
 
