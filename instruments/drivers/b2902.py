@@ -115,9 +115,9 @@ class Channel(Smu):
 
     def limit(self, amps: float) -> None:
         limit, limit_range = self._checked_limit(amps)
+        self._driver.apply({self._limit: limit})
         if limit_range != self._limit_range:
             self._driver.known.pop(self._amp_range, None)  # a limit caps the measuring range
-        self._driver.apply({self._limit: limit, self._amp_range: NOMINAL[limit_range.top]})
         self._limit_range = limit_range
 
     def output(self, on: bool) -> None:

@@ -21,10 +21,11 @@ QUEUE_LENGTH = 20
 
 Handler = Callable[..., str | None]  # replies are Latin-1, so that they can hold a binary block
 H = TypeVar("H", bound=Handler)
+Model = Any  # a subclass of Twin; mypy does not see that such a class can be a cache key
 
 
 def command(*notations: str) -> Callable[[H], H]:
-    """Mark a method as a command. It gets the header's suffix if the notation has `#`, then the parameters."""
+    """Mark a method as a command. It gets the suffix, if the notation has `#`, then the parameters."""
 
     def mark(method: H) -> H:
         vars(method)["notations"] = notations
@@ -180,7 +181,7 @@ def _refuse(twin: Twin, code: int) -> None:
 
 
 @lru_cache(maxsize=4096)
-def _compile(model: type[Twin], message: bytes) -> list[tuple[Handler, tuple[Any, ...]]]:
+def _compile(model: Model, message: bytes) -> list[tuple[Handler, tuple[Any, ...]]]:
     """The calls that a message stands for. This depends on no state, so repeats are not parsed again."""
     calls: list[tuple[Handler, tuple[Any, ...]]] = []
     path = ":"
@@ -192,7 +193,7 @@ def _compile(model: type[Twin], message: bytes) -> list[tuple[Handler, tuple[Any
 
 
 @lru_cache(maxsize=4096)
-def _compile_unit(model: type[Twin], path: str, unit: str) -> tuple[tuple[Handler, tuple[Any, ...]], str]:
+def _compile_unit(model: Model, path: str, unit: str) -> tuple[tuple[Handler, tuple[Any, ...]], str]:
     header, *rest = unit.split(None, 1)
     if header[0] != "*":  # common commands leave the path alone
         header = header if header[0] == ":" else path + header
@@ -209,7 +210,7 @@ def _compile_unit(model: type[Twin], path: str, unit: str) -> tuple[tuple[Handle
 
 
 @lru_cache(maxsize=1024)
-def _resolve(model: type[Twin], header: str) -> tuple[_Entry | None, tuple[int, ...]]:
+def _resolve(model: Model, header: str) -> tuple[_Entry | None, tuple[int, ...]]:
     for entry in _entries(model):
         if match := entry.pattern.fullmatch(header.upper()):
             return entry, tuple(int(suffix or 1) for suffix in match.groups())
@@ -217,7 +218,7 @@ def _resolve(model: type[Twin], header: str) -> tuple[_Entry | None, tuple[int, 
 
 
 @lru_cache
-def _entries(model: type[Twin]) -> list[_Entry]:
+def _entries(model: Model) -> list[_Entry]:
     handlers: list[tuple[str, Handler]] = [
         (notation, getattr(model, name))  # an override inherits its notations
         for base in model.__mro__

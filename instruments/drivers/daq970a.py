@@ -1,0 +1,78 @@
+"""Keysight DAQ970A and 34970A with actuator or matrix cards: a switch."""
+
+import re
+from collections.abc import Set
+
+from instruments.drivers.base import Driver
+from instruments.link import Link
+from instruments.roles import Switch
+
+SLOTS = (1, 2, 3)
+RELAY_S = 10e-3
+# The relays of each card, by the end of its model number: 34903A and DAQM903A, 34904A and DAQM904A.
+CARDS = {
+    "903A": tuple(range(1, 21)),
+    "904A": tuple(10 * row + column for row in range(1, 5) for column in range(1, 9)),
+}
+
+
+class Daq970A(Driver, Switch):
+    models = "DAQ970A|34970A"
+    reset_message = "*RST;*OPC?"
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._fitted: set[int] = set()
+        self._closed: set[int] | None = None
+
+    def forget(self) -> None:
+        super().forget()
+        self._closed = None
+
+    def connect(self, relays: Set[int]) -> None:
+        wanted = set(relays)
+        if wanted == self._closed:
+            return
+        if not self._fitted:
+            self._fitted = self._find_relays()
+        if missing := wanted - self._fitted:
+            raise self.refusal(f"has no relay {_listed(missing)} on an actuator or matrix card")
+        closed = self._closed
+        if closed is None:
+            closed = self._read_closed("", self._fitted) if self._fitted else set()
+        self._closed = None
+        # Two messages, so that nothing closes while a relay that should be open is stuck.
+        if (opening := closed - wanted) and (stuck := self._move("OPEN", opening)):
+            raise self.refusal(f"did not open relay {_listed(stuck)}")
+        if (closing := wanted - closed) and (stuck := closing - self._move("CLOS", closing)):
+            raise self.refusal(f"did not close relay {_listed(stuck)}")
+        self._closed = wanted
+
+    def _find_relays(self) -> set[int]:
+        if not self.model:
+            self.identify()
+        scale = 100 if self.model == "34970A" else 1
+        query = ";".join(f":SYST:CTYP? {slot * scale}" for slot in SLOTS)
+        reply = self.ask(query)
+        cards = reply.split(";")
+        if len(cards) != len(SLOTS):
+            raise self.nonsense(query, reply)
+        return {
+            100 * slot + relay
+            for slot, card in zip(SLOTS, cards, strict=True)
+            for model, relays in CARDS.items()
+            if re.search(f"(34|DAQM){model}", card)
+            for relay in relays
+        }
+
+    def _move(self, verb: str, relays: set[int]) -> set[int]:
+        return self._read_closed(f":ROUT:{verb} (@{_listed(relays)});*WAI;", relays)
+
+    def _read_closed(self, first: str, relays: set[int]) -> set[int]:
+        message = f"{first}:ROUT:CLOS? (@{_listed(relays)})"
+        states = self.flags(message, self.ask(message, RELAY_S * len(relays)), len(relays))
+        return {relay for relay, closed in zip(sorted(relays), states, strict=True) if closed}
+
+
+def _listed(relays: set[int]) -> str:
+    return ",".join(map(str, sorted(relays)))

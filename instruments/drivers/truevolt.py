@@ -1,0 +1,50 @@
+"""Keysight Truevolt 34465A: a voltmeter."""
+
+import math
+
+from instruments.drivers.base import LINE_HZ, Driver, noise
+from instruments.link import Link
+from instruments.roles import Accuracy, Meter, Range, Reading
+
+OVER_RANGE = 1.2
+RANGES = (
+    Range(0.12, 1e-8, Accuracy(0.005e-2, 3.5e-6)),
+    Range(1.2, 1e-7, Accuracy(0.0035e-2, 4e-6)),
+    Range(12.0, 1e-6, Accuracy(0.003e-2, 40e-6)),
+    Range(120.0, 1e-5, Accuracy(0.004e-2, 600e-6)),
+)
+NPLCS = (0.02, 0.06, 0.2, 1.0, 10.0, 100.0)
+NOISE = 1e-6 / OVER_RANGE  # rms, as a fraction of a range's top at 1 NPLC
+ZERO_LASTS_S = 60.0
+ZERO_DRIFT = Accuracy(2e-6, 5e-6)  # of the range, while autozero is off
+ZERO = ":VOLT:ZERO:AUTO {}"
+
+
+class Truevolt(Driver, Meter):
+    models = "34465A"
+    ranges = RANGES
+    reset_message = "*RST;:VOLT:RANG 10;:VOLT:IMP:AUTO ON"  # *RST alone loads the circuit with 10 MΩ
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._zeroed_at = -math.inf
+
+    def read_volts(self, max_volts: float, nplc: float) -> Reading:
+        on = self.range_for("a voltage", max_volts, RANGES)
+        asked = self.within("an NPLC", nplc, 0, NPLCS[-1])
+        nplc = next(each for each in NPLCS if each >= asked)
+        # Autozero doubles a reading's time, so zero only now and then. A new range or NPLC zeroes, too.
+        now = self.link.clock.now()
+        if now - self._zeroed_at > ZERO_LASTS_S or ZERO not in self.known:
+            self.known.pop(ZERO, None)
+            self._zeroed_at = now
+        settings = {
+            ":FUNC {}": '"VOLT"',
+            ":VOLT:RANG {}": f"{on.top / OVER_RANGE:g}",
+            ":VOLT:IMP:AUTO {}": "ON",
+            ":VOLT:NPLC {}": f"{nplc:g}",
+            ZERO: "ONCE",
+        }
+        (value,) = self.numbers(":READ?", self.apply(settings, ":READ?", 2 * nplc / LINE_HZ), 1)
+        value, uncertainty = self.reading(value, on, noise(on, NOISE, nplc))
+        return Reading(value, uncertainty + ZERO_DRIFT.at(on.top))

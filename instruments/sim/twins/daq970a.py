@@ -1,0 +1,65 @@
+"""A simulated Keysight DAQ970A."""
+
+import random
+from collections.abc import Sequence
+
+from instruments.drivers.daq970a import CARDS, SLOTS
+from instruments.sim.scpi import Refused, channel_list, number
+from instruments.sim.twin import RELAY_S, ScpiTwin, command
+from instruments.sim.wiring import Wiring
+
+
+class Daq970A(ScpiTwin):
+    identity = "Keysight Technologies,DAQ970A,SIMULATED,A.02.04-00.16-11.29-00.02-02-01"
+
+    def __init__(
+        self, wiring: Wiring, rng: random.Random, cards: Sequence[str] = ("903A", "903A", "904A")
+    ) -> None:
+        self._cards = dict(enumerate(cards, 1))
+        self._fitted = {100 * slot + relay for slot, card in self._cards.items() for relay in CARDS[card]}
+        self._closed: set[int] = set()
+        super().__init__(wiring, rng)
+
+    def reset(self) -> None:
+        super().reset()
+        self._move(set())
+
+    def _move(self, closed: set[int]) -> None:
+        if moving := closed ^ self._closed:
+            self.clock.sleep(RELAY_S * len(moving))
+            self._closed = closed
+            self.wiring.relays(frozenset(closed))
+
+    def _relays(self, text: str) -> list[int]:
+        relays = channel_list(text)
+        if not self._fitted.issuperset(relays):
+            raise Refused(-222)
+        return relays
+
+    @command(":ROUTe:CLOSe")
+    def _close(self, text: str) -> None:
+        self._move(self._closed.union(self._relays(text)))
+
+    @command(":ROUTe:OPEN")
+    def _open(self, text: str) -> None:
+        self._move(self._closed.difference(self._relays(text)))
+
+    @command(":ROUTe:CLOSe:EXCLusive")
+    def _close_only(self, text: str) -> None:
+        relays = self._relays(text)
+        slots = {relay // 100 for relay in relays}
+        self._move({relay for relay in self._closed if relay // 100 not in slots or relay in relays})
+        self._close(text)
+
+    @command(":ROUTe:CLOSe?")
+    def _are_closed(self, text: str) -> str:
+        return ",".join("1" if relay in self._closed else "0" for relay in self._relays(text))
+
+    @command(":ROUTe:OPEN?")
+    def _are_open(self, text: str) -> str:
+        return ",".join("0" if relay in self._closed else "1" for relay in self._relays(text))
+
+    @command(":SYSTem:CTYPe?")
+    def _card(self, text: str) -> str:
+        card = self._cards.get(round(number(SLOTS[0], SLOTS[-1])(text)))
+        return f"Keysight Technologies,DAQM{card},SIMULATED,1.0" if card else "Keysight Technologies,0,0,0"

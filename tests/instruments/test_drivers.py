@@ -1,0 +1,192 @@
+"""What holds for every driver, then the supply, the meter, the switch and the chamber."""
+
+import random
+import statistics
+
+import pytest
+
+from instruments import drivers
+from instruments.errors import InstrumentError, LinkError, OverRangeError
+
+OK = '+0,"No error"'
+every_model = pytest.mark.parametrize("name", drivers.names())
+
+
+def bare(bench):
+    return [message.removesuffix(";" + bench.driver.error_query) for message in bench.sent]
+
+
+@every_model
+def test_identify_only_asks_and_refuses_another_model(rig, name):
+    bench = rig(name, reset=False)
+    assert bench.driver.identify().split(",")[2] == "SIMULATED"
+    assert bench.sent == ["*IDN?"]
+    bench.replies.append("Acme,Toaster 9,1,1.0")
+    with pytest.raises(InstrumentError, match="Toaster"):
+        bench.driver.identify()
+
+
+@every_model
+def test_errors_are_raised_once_and_old_ones_never(rig, name):
+    bench = rig(name, reset=False)
+    bench.say("NONSENSE")
+    bench.driver.reset()
+    with pytest.raises(InstrumentError, match="unit refused 'WRONG;WORSE'"):
+        bench.driver.ask("WRONG;WORSE")
+    assert bench.driver.ask("*OPC?") == "1"
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("b2902", "*CLS;:OUTP2 OFF;:SYST:ERR?"),
+        ("e36313a", "*CLS;:OUTP OFF,(@2);:SYST:ERR?"),
+    ],
+)
+def test_off_needs_no_reset(rig, name, message):
+    bench = rig(name, reset=False)
+    bench.driver.channel(2).output(False)
+    assert bench.sent == [message]
+    with pytest.raises(InstrumentError, match="no source channel 0"):
+        bench.driver.channel(0)
+
+
+@pytest.mark.parametrize("reply", ['-222,"Data out of range; too high"', None, "garbage"])
+def test_settings_are_forgotten_after_any_failure(rig, reply):
+    bench = rig("e36313a")
+    supply = bench.driver.channel(1)
+    supply.set(3)
+    bench.replies.append(reply)
+    with pytest.raises(InstrumentError):
+        supply.set(4)
+    supply.set(3)
+    assert bare(bench)[-1] == "*CLS;:VOLT 3.0,(@1)"
+
+
+def test_supply(rig):
+    bench = rig("e36313a")
+    supply, load = bench.driver.channel(3), bench.wiring.terminals[3]
+    supply.prepare(25, 0.01)
+    supply.set(24)
+    supply.set(24)
+    supply.output(True)
+    bench.clock.sleep(supply.spec.settle_s)
+    assert load.volts() == pytest.approx(24, abs=0.0122)
+    assert not supply.limited()
+    load.ohms = 100
+    assert supply.limited()
+    assert float(bench.say("MEAS:CURR? (@3)")) == pytest.approx(0.01, abs=2e-4)
+    for call, value in [(supply.set, -0.1), (supply.set, 26), (supply.limit, 1e-4)]:
+        with pytest.raises(InstrumentError, match="cannot do"):
+            call(value)
+    assert bare(bench) == [
+        ":OUTP OFF,(@3);:VOLT 0.0,(@3);:CURR 0.01,(@3);:OUTP:PAIR?",
+        ":VOLT 24.0,(@3)",
+        ":OUTP ON,(@3)",
+        *[":STAT:QUES:INST:ISUM3:COND?"] * 2,
+    ]
+
+
+def test_meter_transcript_and_load(rig):
+    bench = rig("34465a")
+    probe = bench.wiring.terminals[1]
+    bench.driver.read_volts(5, 0.1)
+    assert probe.input_ohms == 10e9
+    bench.driver.read_volts(5, 0.2)
+    bench.clock.sleep(61)
+    bench.driver.read_volts(21, 0.2)
+    assert probe.input_ohms == 10e6
+    assert bare(bench) == [
+        ':FUNC "VOLT";:VOLT:RANG 10;:VOLT:IMP:AUTO ON;:VOLT:NPLC 0.2;:VOLT:ZERO:AUTO ONCE;:READ?',
+        ":READ?",
+        ":VOLT:RANG 100;:VOLT:ZERO:AUTO ONCE;:READ?",
+    ]
+
+
+def test_meter_noise_time_and_overflow(rig):
+    bench = rig("34465a")
+    bench.wiring.terminals[1].corners = [(0, 4.2)]
+    first = bench.driver.read_volts(5, 1)
+    assert abs(first.value - 4.2) <= first.uncertainty < 0.3e-3
+    start = bench.clock.now()
+    values = [bench.driver.read_volts(5, 1).value for _ in range(200)]
+    assert bench.clock.now() - start == pytest.approx(200 * 0.021, rel=0.01)
+    assert statistics.stdev(values) == pytest.approx(10e-6, rel=0.2)
+    bench.twin.reseed(random.Random(5))
+    again = [bench.driver.read_volts(5, 1).value for _ in range(200)]
+    assert again != values
+    assert statistics.mean(again) == pytest.approx(statistics.mean(values), abs=4e-6)
+    with pytest.raises(OverRangeError):
+        bench.driver.read_volts(1, 1)
+
+
+def test_switch_breaks_before_it_makes(rig):
+    bench = rig("daq970a")
+    bench.say("ROUT:CLOS (@348)")  # left over from someone else
+    bench.driver.connect({101, 102})
+    bench.sent.clear()
+    start = bench.clock.now()
+    bench.driver.connect({102, 203})
+    bench.driver.connect({102, 203})
+    assert bench.clock.now() - start == pytest.approx(0.022, abs=1e-4)
+    assert bench.wiring.relay_states == [{348}, set(), {101, 102}, {102}, {102, 203}]
+    assert bare(bench) == [
+        ":ROUT:OPEN (@101);*WAI;:ROUT:CLOS? (@101)",
+        ":ROUT:CLOS (@203);*WAI;:ROUT:CLOS? (@203)",
+    ]
+    with pytest.raises(InstrumentError, match="no relay 121"):
+        bench.driver.connect({121})
+
+
+def test_a_stuck_relay_stops_others_closing(rig):
+    bench = rig("daq970a")
+    bench.driver.connect({101})
+    bench.replies.append(f"1;{OK}")
+    with pytest.raises(InstrumentError, match="did not open relay 101"):
+        bench.driver.connect({102})
+    assert bench.wiring.relay_states == [{101}]
+
+
+def test_a_34970a_numbers_its_slots_in_hundreds(rig):
+    bench = rig("daq970a", reset=False)
+    cards = "HEWLETT-PACKARD,34903A,0,1.0;HEWLETT-PACKARD,0,0,0;HEWLETT-PACKARD,34901A,0,1.0"
+    bench.replies += ["HEWLETT-PACKARD,34970A,0,13-2-2", f"{cards};{OK}"]
+    bench.driver.connect({120})
+    assert bare(bench)[1] == "*CLS;:SYST:CTYP? 100;:SYST:CTYP? 200;:SYST:CTYP? 300"
+    assert bench.wiring.relay_states == [{120}]
+
+
+def test_chamber_ramps_and_heats_the_chip(rig):
+    bench = rig("thermostream")
+    chamber = bench.driver
+    assert chamber.temperature() == 25
+    chamber.go(85)
+    chamber.go(85)
+    bench.clock.sleep(20)
+    assert chamber.temperature() == pytest.approx(55, abs=0.3)
+    chamber.go(-40)
+    bench.clock.sleep(80)
+    assert chamber.temperature() == pytest.approx(-40, abs=0.1)
+    assert bench.wiring.celsius == pytest.approx(-40, abs=chamber.accuracy_c)
+    assert bare(bench) == [
+        "TEMP?",
+        "SETN 0;SETP 85.0;COOL 1;HEAD 1;FLOW 1;SETP?",
+        "TEMP?",
+        "SETN 2;SETP -40.0;SETP?",
+        "TEMP?",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("reply", "error", "text"),
+    [
+        ("25.0;8;0", InstrumentError, "low air flow"),
+        ("999.9;0;0", OverRangeError, "no valid temperature"),
+        ("0;0", LinkError, "TEMP"),
+    ],
+)
+def test_chamber_faults(rig, reply, error, text):
+    bench = rig("thermostream")
+    bench.replies.append(reply)
+    with pytest.raises(error, match=text):
+        bench.driver.temperature()
