@@ -72,8 +72,9 @@ class Twin:
     def handle(self, message: bytes) -> bytes:
         """Run one message, and give its reply with the final LF, or nothing."""
         self.clock.sleep(MESSAGE_S)
+        model: Model = type(self)
         replies = []
-        for handler, arguments in _compile(type(self), message):
+        for handler, arguments in _compile(model, message):
             try:
                 reply = handler(self, *arguments)
             except Refused as refusal:
