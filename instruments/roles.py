@@ -124,9 +124,12 @@ class Scope(ABC):
     ) -> None:
         """Start one shot that covers at least `before` and `after` seconds around the trigger.
 
-        `screens` gives the least span of volts that each channel must show. Returns when a trigger would be
-        taken, which is only after `before` has been recorded.
+        `screens` gives the least span of volts that each channel must show. Returns once it is recording.
         """
+
+    @abstractmethod
+    def ready(self) -> None:
+        """Wait until a trigger would be taken, which is only after `before` has been recorded."""
 
     @abstractmethod
     def done(self) -> bool:

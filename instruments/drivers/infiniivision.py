@@ -42,6 +42,7 @@ class InfiniiVision(Driver, Scope):
         super().__init__(link)
         self._shown: set[int] = set()  # the channels of the shot; none if there is no shot
         self._triggered = self._complete = False
+        self._before = 0.0
 
     def identify(self) -> str:
         identity = super().identify()
@@ -86,7 +87,8 @@ class InfiniiVision(Driver, Scope):
         # Reading the two event registers clears them of the last shot.
         self.ask(";".join([":STOP;*OPC?;:AER?;:TER?", *self.changes(settings), ":SING"]))
         self.known.update(settings)
-        self._wait_until_armed(before)
+        self.link.clock.sleep(ARM_S)
+        self._before = before
         self._shown = set(screens)
 
     def _vertical(self, n: int, volts: tuple[float, ...]) -> dict[str, float | str]:
@@ -118,10 +120,10 @@ class InfiniiVision(Driver, Scope):
             f":CHAN{n}:OFFS {{}}": offset,
         }
 
-    def _wait_until_armed(self, before: float) -> None:
+    def ready(self) -> None:
         clock = self.link.clock
-        clock.sleep(ARM_S + before)
-        deadline = clock.now() + ARM_TIMEOUT_S + before
+        clock.sleep(self._before)
+        deadline = clock.now() + ARM_TIMEOUT_S + self._before
         while not self.flags(":AER?", self.ask(":AER?"), 1)[0]:
             if clock.now() > deadline:
                 raise self.refusal("did not arm")

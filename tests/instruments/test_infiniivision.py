@@ -9,6 +9,7 @@ RISING = Trigger(1, 2.5, True)
 
 def shoot(bench):
     bench.driver.arm({1: (0, 5)}, RISING, 1e-3, 0.0113)
+    bench.driver.ready()
     bench.wiring.terminals[1].drive(5, 1, 100e-6)
     bench.clock.sleep(0.02)
 
@@ -40,6 +41,7 @@ def test_a_delay_before_the_trigger_is_captured_unclipped(rig, seed, low, high):
     scope, step, output = bench.driver, bench.wiring.terminals[1], bench.wiring.terminals[2]
     step.corners, output.corners = [(0, low)], [(0, 20)]
     scope.arm({1: (low, high), 2: (0, 20)}, Trigger(2, 10, False), 6, 0.01)
+    scope.ready()
     step.drive(high, 1, 1e-6)
     output.schedule(bench.clock.now() + 4, 0, 1e-6)
     bench.clock.sleep(4.005)
@@ -58,6 +60,7 @@ def test_an_edge_before_the_scope_is_armed_is_missed(rig):
     bench = rig("infiniivision")
     bench.wiring.terminals[1].schedule(bench.clock.now() + 0.5, 5, 1e-6)
     bench.driver.arm({1: (0, 5)}, RISING, 1, 1)
+    bench.driver.ready()
     bench.clock.sleep(10)
     assert not bench.driver.done()
     with pytest.raises(InstrumentError, match="no finished shot"):
@@ -70,6 +73,7 @@ def test_an_edge_before_the_scope_is_armed_is_missed(rig):
 def test_a_full_record_clips_and_costs_its_transfer_time(rig):
     bench = rig("infiniivision")
     bench.driver.arm({1: (0, 5)}, RISING, 0, 1)
+    bench.driver.ready()
     bench.wiring.terminals[1].drive(9, 1, 100e-6)
     bench.clock.sleep(1.001)
     start = bench.clock.now()

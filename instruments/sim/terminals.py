@@ -1,0 +1,70 @@
+"""One instrument's terminals on the shared circuit."""
+
+from collections.abc import Set
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.sim.circuit import Circuit
+
+
+class Terminals:
+    def __init__(self, circuit: Circuit, instrument: str) -> None:
+        self.clock = circuit.clock
+        self._circuit, self._instrument = circuit, instrument
+
+    def output(self, channel: int) -> "_Output":
+        return _Output(self._circuit, list(self._circuit.netlist.sources).index((self._instrument, channel)))
+
+    def probe(self, channel: int) -> "_Probe":
+        return _Probe(self._circuit, list(self._circuit.netlist.probes).index((self._instrument, channel)))
+
+    def relays(self, closed: Set[int]) -> None:
+        self._circuit.relays(self._instrument, closed)
+
+    def heat(self, celsius: float) -> None:
+        self._circuit.heat(celsius)
+
+
+class _Output:
+    def __init__(self, circuit: Circuit, index: int) -> None:
+        self._circuit, self._index = circuit, index
+
+    def drive(self, volts: float, limit_amps: float, edge_s: float, sinks: bool = True) -> None:
+        self._circuit.drive(self._index, volts, limit_amps, edge_s, sinks)
+
+    def schedule(self, at: float, volts: float, edge_s: float) -> None:
+        self._circuit.schedule(self._index, at, volts, edge_s)
+
+    def release(self) -> None:
+        self._circuit.release(self._index)
+
+    def earth(self, tied: bool) -> None:
+        self._circuit.earth(self._index, tied)
+
+    def read(self) -> tuple[float, float, bool]:
+        return self._circuit.read(self._index)
+
+
+class _Probe:
+    def __init__(self, circuit: Circuit, index: int) -> None:
+        self._circuit, self._index = circuit, index
+        self._history: list[tuple[float, float]] = []
+        self._recording = False
+
+    def load(self, ohms: float) -> None:
+        self._circuit.load(self._index, ohms)
+
+    def volts(self) -> float:
+        return self._circuit.volts(self._index)
+
+    def record(self, on: bool) -> None:
+        if on:
+            self._history = []
+        self._recording = on
+        self._circuit.record(self._index, self._history if on else None)
+
+    def history(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        last = [(self._circuit.now, volts) for volts in [self.volts()]] if self._recording else []
+        corners = np.array(self._history + last).reshape(-1, 2)
+        return corners[:, 0], corners[:, 1]
