@@ -48,7 +48,7 @@ def _chip(serial: str, attempts: Iterable[Unit], all_plots: bool) -> Chip:
 def write_html(store: Store, file: TextIO) -> None:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    summary = Summary(store.units(plots=False))
+    summary = Summary(store.units(plots=False), store.run)
     serials = list(summary.chips)
     failing = [each for each in serials[_FIRST_CHIPS:] if summary.chips[each] != Verdict.PASS]
     chips = [_chip(each, store.units(each), all_plots=True) for each in serials[:_FIRST_CHIPS]]

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from reports.records import Result, Run, Unit, Verdict, overall
 from reports.store import Store
+from reports.summary import shortfall
 from reports.units import label, limits, reading
 
 # NOT_RUN is an error, since CI servers count a skipped case as a success.
@@ -54,12 +55,18 @@ def write_junit(store: Store, file: TextIO) -> None:
     common: dict[str, object] = {"simulated": str(run.simulated).lower(), "lot": run.lot, "plan": run.plan}
     if run.notes:
         common["notes"] = "\n".join(run.notes)
-    counts = Counter(_TAGS.get(each.verdict) for unit in store.units(plots=False) for each in _cases(unit))
-    totals = " ".join(f'{key}="{value}"' for key, value in _totals(counts or Counter(["error"])).items())
+    counts: Counter[str | None] = Counter()
+    begun = 0
+    for unit in store.units(plots=False):
+        counts.update(_TAGS.get(each.verdict) for each in _cases(unit))
+        begun += 1
+    nothing = Result(parameter="run", verdict=Verdict.NOT_RUN, note="no chip was tested")
+    missing = shortfall(run, begun) if begun else [nothing]
+    counts.update(_TAGS.get(each.verdict) for each in missing)
+    totals = " ".join(f'{key}="{value}"' for key, value in _totals(counts).items())
     file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites {totals}>\n')
-    if not counts:
-        nothing = Result(parameter="run", verdict=Verdict.NOT_RUN, note="no chip was tested")
-        file.write(_suite(_name(run), [nothing], common))
+    if missing:
+        file.write(_suite(_name(run), missing, common))
     for unit in store.units(plots=False):
         name = f"{_name(run)} chip {unit.serial} at {unit.temp_c:g} °C"
         properties = common | {"serial": unit.serial, "site": unit.site, "bin": unit.bin}

@@ -92,6 +92,8 @@ class Run(Struct, kw_only=True):
     started: str  # ISO 8601, UTC
     version: str  # of ate-bench
     bench: str = ""
+    planned: int = 0  # units; a run that holds fewer finished ones ended early, and does not pass
+    temps: list[float] = []  # a chip that lacks one of these does not pass
     options: dict[str, float] = {}
     notes: list[str] = []  # what every reader must be told, such as "these options are examples"
     instruments: list[Identity] = []

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from reports.records import Result, Unit, Verdict, overall
+from reports.records import Result, Run, Unit, Verdict, overall
 
 MOST_ROWS = 100  # kept of each list that grows with the lot
 
@@ -52,8 +52,15 @@ def problems(unit: Unit) -> list[Result]:
     return [Result(parameter="Whole chip", verdict=unit.verdict, note="the test did not complete")]
 
 
+def shortfall(run: Run, units: int) -> list[Result]:
+    """What keeps a run that ended early from passing, though all that it holds may."""
+    note = f"the run ended early: {run.planned - units} of {run.planned} chip tests were never begun"
+    return [Result(parameter="run", verdict=Verdict.NOT_RUN, note=note)] if units < run.planned else []
+
+
 class Summary:
-    def __init__(self, units: Iterable[Unit]) -> None:
+    def __init__(self, units: Iterable[Unit], run: Run) -> None:
+        self._tested: Counter[str] = Counter()
         self.chips: dict[str, Verdict] = {}  # over all temperatures
         self.units: list[Unit] = []  # the first ones
         self.unit_count = 0
@@ -63,13 +70,18 @@ class Summary:
         self.spreads: dict[tuple[str, int | None, float], Spread] = {}
         for unit in units:
             self._add(unit)
-        self.verdict = overall(self.chips.values())
+        for serial, tested in self._tested.items():
+            if tested < len(run.temps):
+                self.chips[serial] = overall([self.chips[serial], Verdict.NOT_RUN])
+        self.shortfall = shortfall(run, self.unit_count)
+        self.verdict = overall([*self.chips.values(), *(each.verdict for each in self.shortfall)])
         self.tally = Counter(self.chips.values())
 
     def _add(self, unit: Unit) -> None:
         self.chips[unit.serial] = overall([unit.verdict, self.chips.get(unit.serial, unit.verdict)])
         self.temps.add(unit.temp_c)
         self.unit_count += 1
+        self._tested[unit.serial] += 1
         bare = replace(unit, results=[])
         if len(self.units) < MOST_ROWS:
             self.units.append(bare)

@@ -5,6 +5,7 @@ from typing import TextIO
 
 from reports.records import Verdict, overall
 from reports.store import FORMAT, Store, encode
+from reports.summary import shortfall
 
 _UNIT = ["lot", "serial", "site", "part", "temp_c"]
 _RESULT = ["parameter", "cell", "value", "unit", "low", "high", "uncertainty", "verdict", "note"]
@@ -46,8 +47,9 @@ def write_units(store: Store, file: TextIO) -> None:
 def write_json(store: Store, file: TextIO) -> None:
     """One object, written a unit at a time. The verdict comes last, when it is known."""
     file.write(f'{{"format":{FORMAT},"run":{encode(store.run)},"units":[')
-    verdicts: set[Verdict] = set()
+    verdicts: list[Verdict] = []
     for unit in store.units():
         file.write((",\n" if verdicts else "\n") + encode(unit))
-        verdicts.add(unit.verdict)
+        verdicts.append(unit.verdict)
+    verdicts += [each.verdict for each in shortfall(store.run, len(verdicts))]
     file.write(f'\n],"verdict":"{overall(verdicts)}"}}\n')

@@ -1,0 +1,212 @@
+"""Driving a chip's pins. Every change of a source goes through the guard."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from ate.bench.guard import Guard, Levels
+from ate.bench.rack import Rack
+from ate.bench.routing import Route, levels, route
+from ate.bench.state import Needs, Overload, RatingError, Signal, State, Stopped, Unable
+from ate.bench.wiring import Relays, Wiring
+from instruments.errors import InstrumentError
+from instruments.roles import Smu
+
+DIODE_AMPS = 90e-6  # the contact check may force 100 µA; this leaves room for the limit's own error
+DIODE_VOLTS = 1.2
+
+
+class Power:
+    """The sources and relays of one site. Relays and ranges change only while every source is at 0 V."""
+
+    def __init__(self, wiring: Wiring, rack: Rack, stopping: Callable[[], bool] = lambda: False) -> None:
+        self.wiring, self.rack, self.part, self.clock = wiring, rack, wiring.part, rack.clock
+        self._stopping = stopping
+        self._levels: dict[str, float] = {}  # of each source that is on
+        self._listening: set[str] = set()
+        self._setups: dict[str, object] = {}
+        self._meter: Relays = frozenset()
+        self._guards: dict[frozenset[str], Guard] = {}
+        self.route = Route({}, {}, {}, frozenset(), {})
+        self.needs = Needs([])
+        self.state = State((), {})
+
+    def wait(self, seconds: float) -> None:
+        """Wait, in slices, so that a stop is heeded soon but never in the middle of an exchange."""
+        end = self.clock.now() + seconds
+        while not self._stopping():
+            left = end - self.clock.now()
+            self.clock.sleep(min(left, 0.25))
+            if left <= 0.25:
+                return
+        raise Stopped
+
+    def power_up(self, needs: Needs) -> None:
+        """Wire up for a test, and go to its first state."""
+        self._connect(needs)
+        self.move(needs.states[0])
+        self.check_load()
+
+    def move(self, state: State) -> None:
+        self.wait(0)
+        target = self._admitted(state)
+        for source in [source for source in self._levels if source not in target]:
+            self._output(source, False)
+        self._go({source: volts for source, volts in target.items() if source in self._levels})
+        for source in [source for source in target if source not in self._levels]:
+            self._join(source, target[source])
+        changed = any((state.pins[pin] is None) != (self.state.pins[pin] is None) for pin in self.route.ties)
+        self.state = state
+        if changed:
+            self._switch()
+
+    def pulse(self, state: State, seconds: float) -> None:
+        """Go to `state` and come back, on the source's own timer."""
+        self.wait(0)
+        source, target = self.source_of(self.needs.pulsed or ""), self._admitted(state)
+        if [each for each in target if abs(target[each] - self._levels[each]) > 1e-9] not in ([source], []):
+            raise Unable("a pulse can move only one source")
+        self._smu(source).pulse(target[source], seconds)
+
+    def reach(self, start: State, end: State) -> float:
+        """How much of the way from one state to another the ratings and the sources allow, from 0 to 1."""
+        first, last = levels(self.wiring, self.route, start), levels(self.wiring, self.route, end)
+        share = self._guard(last).reach(first, last)
+        for source, volts in last.items():
+            top = self.route.ranges[source].top
+            held = min(max(volts, -top if self.wiring.specs[source].sinks else 0.0), top)
+            if held != volts:
+                share = min(share, (held - first[source]) / (volts - first[source]))
+        return share * (1 - 1e-6) if share < 1 else share
+
+    def check_load(self) -> None:
+        """Raise `Overload` if a source is at a current limit that it was not meant to reach."""
+        pins = {feed.source: pin for pin, feed in self.route.feeds.items()}
+        for source in self._levels:
+            if pins.get(source) not in self.needs.loads and self.rack.sources[source].limited():
+                place = (
+                    pins.get(source) or f"cell {self.wiring.cells + 1 - int(source.removeprefix('stack'))}"
+                )
+                raise Overload(f"draws more than {self.needs.limit_amps * 1e3:g} mA from {place}")
+
+    def power_down(self) -> None:
+        """Bring every pin to 0 V in a safe order. The cell sources stay on, holding it there."""
+        for source in list(self._listening):
+            self._output(source, False)
+        self._go(dict.fromkeys(self._levels, 0.0))
+        for feed in self.route.feeds.values():
+            if feed.source in self._levels:
+                self._output(feed.source, False)
+
+    def release(self) -> None:
+        """Power down, switch off and disconnect, so that the chip can be taken out."""
+        self.power_down()
+        self.rack.connect(frozenset())
+        for source in list(self._levels):
+            self._output(source, False)
+        self._meter = frozenset()
+
+    def shut_down(self) -> dict[str, str]:
+        """Make the whole bench safe, whatever has gone wrong. Returns the instruments that did not answer."""
+        try:
+            with suppress(InstrumentError, RatingError):  # the rack's own order needs no working instrument
+                self.power_down()
+        finally:
+            self._levels, self._setups, self._meter = {}, {}, frozenset()
+            problems = self.rack.shut_down()
+        return problems
+
+    def diode_volts(self, pin: str) -> float:
+        """The drop across a pin's protection diode, with the chip unpowered and its other pins at 0 V.
+
+        This is the one exception to the ratings, which is why it is here and not in a method.
+        """
+        volts = -DIODE_VOLTS if self.part.pins[pin].diode == self.part.ground else DIODE_VOLTS
+        grounded = {
+            other: other if other in self.part.taps else self.part.ground
+            for other in self.part.pins
+            if other in self.part.taps or self.wiring.path("tap0", other) is not None
+        }
+        state = State((0.0,) * self.wiring.cells, dict.fromkeys(self.part.pins) | grounded | {pin: volts})
+        soldered = {
+            name for name, each in self.part.board.items() if each.fitted and name not in self.wiring.board
+        }
+        needs = Needs([state], frozenset(soldered), loads={pin: DIODE_AMPS})
+        feed = route(self.wiring, needs).feeds[pin]
+        if not all(self.wiring.specs[source].sinks for source in self.wiring.under(feed.base)):
+            raise Unable("the stack cannot take the current back")
+        self.wait(0)
+        self._connect(needs)
+        smu = self._smu(feed.source)
+        smu.set(volts)
+        self.clock.sleep(smu.spec.settle_s)
+        drop = abs(smu.read_volts(0.02).value)
+        smu.set(0.0)
+        self._output(feed.source, False)
+        return drop
+
+    def source_of(self, signal: Signal) -> str:
+        return self.wiring.cell_source(signal) if isinstance(signal, int) else self.route.feeds[signal].source
+
+    def _connect(self, needs: Needs) -> None:
+        self.power_down()
+        self.route, self.needs, self.state = route(self.wiring, needs), needs, needs.states[0]
+        self._guards = {}
+        limits = {feed.source: needs.loads.get(pin) for pin, feed in self.route.feeds.items()}
+        for source, chosen in self.route.ranges.items():
+            driver = self.rack.sources[source]
+            setup = (chosen.top, max(limits.get(source) or needs.limit_amps, driver.spec.min_limit_a))
+            if self._setups.get(source) != setup:
+                self._levels.pop(source, None)
+                driver.prepare(*setup)
+                self._setups[source] = setup
+        if needs.ammeter or not any(
+            self._meter & (self.wiring.path("meter.hi", pin) or set()) for pin in needs.watched
+        ):
+            self._meter = frozenset()
+        self._switch()
+        for source in levels(self.wiring, self.route, self.state):
+            if source not in self._levels:
+                self._join(source, 0.0)
+
+    def _switch(self) -> None:
+        chosen = self.route
+        paths = [relays for pin, (_, relays) in chosen.ties.items() if self.state.pins[pin] is not None]
+        paths += [each.relays for each in chosen.feeds.values()] + [
+            each.relays for each in chosen.probes.values()
+        ]
+        self.rack.connect(chosen.board.union(self._meter, *paths))
+
+    def _admitted(self, state: State) -> Levels:
+        target = levels(self.wiring, self.route, state)
+        return self._guard(target).admit(target)
+
+    def _guard(self, sources: Levels) -> Guard:
+        key = frozenset(sources)
+        if key not in self._guards:
+            self._guards[key] = Guard(self.wiring, self.route, key)
+        return self._guards[key]
+
+    def _go(self, target: Levels) -> None:
+        if target != self._levels:
+            for source, volts in self._guard(target).moves(self._levels, target):
+                self.rack.sources[source].set(volts)
+                self._levels[source] = volts
+                self.clock.sleep(self.rack.sources[source].spec.settle_s)
+
+    def _join(self, source: str, volts: float) -> None:
+        if source in self._listening:
+            self._output(source, False)
+        self.rack.sources[source].set(volts)
+        self._output(source, True)
+        self._levels[source] = volts
+
+    def _output(self, source: str, on: bool) -> None:
+        self.rack.sources[source].output(on)
+        self._levels.pop(source, None)
+        self._listening.discard(source)
+        self.clock.sleep(self.rack.sources[source].spec.settle_s if on else 0)
+
+    def _smu(self, source: str) -> Smu:
+        smu = self.rack.sources[source]
+        assert isinstance(smu, Smu), "routing gives this job to SMUs alone"
+        return smu

@@ -1,0 +1,118 @@
+"""The connected instruments, and making them safe whatever state they are in."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ate.bench.file import BenchFile, Terminal
+from instruments.clock import Clock
+from instruments.errors import InstrumentError
+from instruments.link import Link
+from instruments.roles import Chamber, Meter, Scope, Source, Switch
+from reports.records import Identity
+
+if TYPE_CHECKING:
+    from pyvisa import ResourceManager
+
+AMBIENT_C = 25.0
+
+
+class Rack:
+    def __init__(self, bench: BenchFile, manager: "ResourceManager", clock: Clock) -> None:
+        self.bench, self.clock = bench, clock
+        self.links = {
+            name: Link(name, each.address, manager, clock, each.settings)
+            for name, each in bench.instruments.items()
+        }
+        self.drivers: dict[str, Any] = {name: bench.driver(name)(link) for name, link in self.links.items()}
+        self.sources: dict[str, Source] = {
+            place: self.drivers[name].channel(channel) for place, (name, channel) in bench.sources().items()
+        }
+        self.switches: dict[str, Switch] = {card.switch: self.drivers[card.switch] for card in bench.cards}
+        self.meter: Meter | None = self.drivers.get(bench.meter or "")
+        self.scope: Scope | None = self.drivers.get(bench.scope or "")
+        self.chamber: Chamber | None = self.drivers.get(bench.chamber or "")
+        self._closed: frozenset[Terminal] = frozenset()
+
+    def identify(self, name: str) -> Identity:
+        instrument = self.bench.instruments[name]
+        return Identity(name, instrument.driver, instrument.address, self.drivers[name].identify())
+
+    def start(self) -> list[Identity]:
+        """Make the bench safe, since the last run may have been killed, and bring it to a known state."""
+        if problems := self.off():
+            raise InstrumentError("; ".join(problems.values()))
+        identities = [self.identify(name) for name in self.drivers]
+        for driver in self.drivers.values():
+            driver.reset()
+        return identities
+
+    def connect(self, relays: frozenset[Terminal]) -> None:
+        """Leave exactly these relays closed. On every switch, opening comes before closing on any."""
+        for goal in (self._closed & relays, relays):
+            for name, switch in self.switches.items():
+                mine = {number for owner, number in goal if owner == name}
+                if mine != {number for owner, number in self._closed if owner == name}:
+                    switch.connect(mine)
+            self._closed = goal
+
+    def off(self) -> dict[str, str]:
+        """Switch off every source that answers and open every relay. Returns what went wrong, by instrument.
+
+        It assumes nothing about the state: first the pins' own sources let go, then the cells fall from the top.
+        """
+        problems: dict[str, str] = {}
+        places = self.bench.sources()
+
+        def attempt(name: str, action: Callable[[], None]) -> None:
+            for _ in range(0 if name in problems else 2):  # the link reconnects after a first failure
+                try:
+                    action()
+                except InstrumentError as error:
+                    problems[name] = str(error)
+                else:
+                    problems.pop(name, None)
+                    return
+
+        def open_relays() -> None:
+            for name, switch in self.switches.items():
+                attempt(name, partial(switch.connect, set()))
+
+        def zero(source: Source) -> None:
+            with suppress(InstrumentError):  # switching off comes next, and says what is wrong
+                source.set(0.0)
+                self.clock.sleep(source.spec.settle_s)
+
+        stack = [place for place in reversed(self.sources) if place.startswith("stack")]
+        for place in (place for place in self.sources if place not in stack):
+            attempt(places[place][0], partial(self.sources[place].output, False))
+        if problems:  # a source that is stuck on must leave its pin before the supply under that pin falls
+            open_relays()
+        for place in stack:
+            if places[place][0] not in problems:
+                zero(self.sources[place])
+        open_relays()
+        for place in stack:
+            attempt(places[place][0], partial(self.sources[place].output, False))
+        self._closed = frozenset()
+        return problems
+
+    def shut_down(self) -> dict[str, str]:
+        """`off`, then send the chamber towards ambient and hang up."""
+        problems = self.off()
+        if self.chamber and self.bench.chamber:
+            for _ in range(2):
+                try:
+                    self.chamber.go(AMBIENT_C)
+                except InstrumentError as error:
+                    problems[self.bench.chamber] = str(error)
+                else:
+                    problems.pop(self.bench.chamber, None)
+                    break
+        self.close()
+        return problems
+
+    def close(self) -> None:
+        for link in self.links.values():
+            link.close()

@@ -1,0 +1,56 @@
+"""The `ate` command. Each subcommand is a module, imported only when it is used."""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ate.errors import InputError
+
+COMMANDS = {
+    "parts": "list the parts",
+    "limits": "show a part's limits",
+    "run": "test chips",
+    "export": "write a run's results in another format",
+}
+BAD_INPUT = 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _negatives_attached(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy console has no Ω
+            stream.reconfigure(errors="replace")
+    parser = argparse.ArgumentParser(prog="ate", description="An open test bench for real chips.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        if arguments[:1] == [name]:
+            import_module(f"ate.cli.{name}").add_arguments(command)
+    args = parser.parse_args(arguments)
+    try:
+        status: int = import_module(f"ate.cli.{args.command}").main(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"ate {args.command}: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
+
+
+def _negatives_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse takes `-40°C` after `--temp` for a flag, so join the two."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[\d.]", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined

@@ -1,0 +1,110 @@
+"""A run in the terminal: progress, then each chip's results."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Self
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from ate.sequencer.run import Outcome, Watcher
+from reports import units
+from reports.records import Result, Run, Unit, Verdict
+
+_STYLES = {"PASS": "green", "FAIL": "bold red", "INFO": "cyan", "ERROR": "bold magenta", "NOT_RUN": "yellow"}
+_MOST_TABLES = 5  # a longer run gets a line per chip
+
+
+class LiveView(Watcher):
+    def __init__(self, run: Run, tests: int) -> None:
+        self.run, self._tests = run, tests
+        self.console = Console(markup=False, highlight=False, emoji=False)
+        if not self.console.is_terminal:
+            self.console.width = 160
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+        )
+        self._progress = Progress(
+            *columns, console=self.console, transient=True, disable=not self.console.is_terminal
+        )
+        self._task = self._progress.add_task("Connecting", total=run.planned * tests)
+        self._counts: Counter[Verdict] = Counter()
+        self._chip = ""
+
+    def __enter__(self) -> Self:
+        self.console.print(f"{self.run.part}, {self.run.plan} plan, {self.run.method} method", style="bold")
+        if self.run.simulated:
+            self.console.print(
+                "SIMULATED bench and chips: nothing real is measured, and bench times are modelled.",
+                style="yellow",
+            )
+        for note in self.run.notes:
+            self.console.print(note, style="yellow")
+        self._progress.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._progress.stop()
+
+    def settling(self, temp: float) -> None:
+        self._progress.update(self._task, description=f"Settling at {temp:g} °C")
+
+    def began(self, serial: str, temp: float) -> None:
+        self._chip = f"Chip {serial} at {temp:g} °C"
+        self._progress.update(
+            self._task, description=self._chip, completed=self._counts.total() * self._tests
+        )
+
+    def measured(self, result: Result) -> None:
+        text = f"{self._chip}: {units.label(result)} {units.reading(result)} {result.verdict}"
+        self._progress.update(self._task, description=f"{text:<52}", advance=1)
+
+    def finished(self, unit: Unit) -> None:
+        self._counts[unit.verdict] += 1
+        line = Text.assemble(f"Chip {unit.serial} at {unit.temp_c:g} °C: ", _styled(unit.verdict))
+        line.append(f", bin {unit.bin}, {unit.bench_s:.1f} s")
+        if self.run.planned <= _MOST_TABLES:
+            self.console.print(_table(unit))
+        elif cause := next(
+            (result for result in unit.results if result.verdict is unit.verdict != Verdict.PASS), None
+        ):
+            line.append(f": {units.label(cause)} {units.reading(cause)} {cause.note}".rstrip())
+        self.console.print(line, soft_wrap=True)
+
+    def summary(self, outcome: Outcome, folder: Path) -> None:
+        errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        if outcome.fault:
+            errors.print(f"The run ended early: {outcome.fault}", style="bold red")
+        for name, problem in outcome.unreachable.items():
+            errors.print(
+                f"DANGER: {name} could not be reached and MAY STILL BE ON. Switch it off by hand. ({problem})",
+                style="bold white on red",
+            )
+        counts = [f"{number} {verdict}" for verdict, number in self._counts.items()]
+        if left := self.run.planned - self._counts.total():
+            counts.append(f"{left} not tested")
+        stopped = "Stopped. " if outcome.stopped else ""
+        self.console.print(f"{stopped}{', '.join(counts)}. Report: {folder / 'report.html'}", soft_wrap=True)
+
+
+def _styled(verdict: Verdict) -> Text:
+    return Text(verdict, style=_STYLES[verdict])
+
+
+def _table(unit: Unit) -> Table:
+    table = Table("Parameter", "Value", "±", "Limits", "Verdict", "Note", box=box.SIMPLE_HEAD)
+    for column in table.columns[1:3]:
+        column.justify = "right"
+    for result in unit.results:
+        doubt = (
+            "" if result.uncertainty is None else units.engineering(result.uncertainty, result.unit, digits=2)
+        )
+        cells = units.label(result), units.reading(result), doubt, units.limits(result)
+        table.add_row(*map(Text, cells), _styled(result.verdict), Text(result.note))
+    return table

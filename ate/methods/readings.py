@@ -1,0 +1,99 @@
+"""Methods that set up a state and take one reading."""
+
+from ate.bench.bench import QUICK_NPLC
+from ate.bench.routing import route
+from ate.bench.state import Needs
+from ate.methods.base import Failure, Formula, Measured, Method
+from ate.methods.context import Context
+from instruments.roles import Reading
+
+
+def _scale(test: Context) -> float:
+    """The size of a good chip's value, to choose a range by."""
+    return max(abs(each or 0.0) for each in (test.limit.low, test.limit.typ, test.limit.high))
+
+
+class _Reading(Method, kw_only=True):
+    pin: str
+
+    def applied(self, test: Context) -> str:
+        return f"Applied: {test.describe(test.prelude[-1].state)}"
+
+
+class Current(_Reading, kw_only=True):
+    """The current into a pin, from an SMU in that pin's lead alone."""
+
+    out: bool = False  # report the current out of the pin
+    again: Formula | None = (
+        None  # for a chip that draws bursts: read again after this long, and keep the lesser
+    )
+
+    def needs(self, test: Context) -> Needs:
+        return test.needs(ammeter=self.pin)
+
+    def accuracy(self, test: Context) -> float:
+        ranges = test.wiring.specs[route(test.wiring, self.needs(test)).feeds[self.pin].source].amp_ranges
+        return next((each for each in ranges if each.top >= _scale(test)), ranges[-1]).accuracy.at(
+            _scale(test)
+        )
+
+    def measure(self, test: Context) -> Measured:
+        amps = self.read(test, _scale(test))
+        return Measured(-amps.value if self.out else amps.value, amps.uncertainty)
+
+    def read(self, test: Context, expected: float) -> Reading:
+        test.prepare()
+        readings = [test.bench.amps(self.pin, expected)]
+        if self.again is not None:
+            test.bench.wait(test.value(self.again))
+            readings.append(test.bench.amps(self.pin, expected))
+        return min(readings, key=lambda reading: abs(reading.value))
+
+
+class Resistance(Current, kw_only=True):
+    """The resistance inside the chip from a pin to another, from the current that their difference drives."""
+
+    to: str
+
+    def accuracy(self, test: Context) -> float:
+        return 0.0
+
+    def measure(self, test: Context) -> Measured:
+        nominal = test.bench.nominal(test.prelude[-1].state)
+        volts = nominal[self.pin] - nominal[self.to]
+        amps = self.read(test, volts / (test.limit.low or _scale(test)))
+        if amps.value / volts <= 0 or abs(amps.value) < 3 * amps.uncertainty:
+            raise Failure(f"no current flows from {self.pin} to {self.to}")
+        share = amps.uncertainty / abs(amps.value) + test.bench.tolerance(self.pin, self.to) / abs(volts)
+        return Measured(volts / amps.value, share * volts / amps.value)
+
+
+class Level(_Reading, kw_only=True):
+    """A pin's voltage against ground. To load it, pull it towards a rail with its `loads` as the current limit."""
+
+    pulsed: bool = False  # the pin is high only for moments
+
+    def needs(self, test: Context) -> Needs:
+        return test.needs(watched=[self.pin])
+
+    def measure(self, test: Context) -> Measured:
+        test.prepare()
+        if self.pulsed:
+            return self._catch(test)
+        volts = test.bench.volts(self.pin, expected=1.1 * max(_scale(test), 1.0))
+        if self.pin in self.loads and not test.bench.limited(self.pin):
+            raise Failure(f"{self.pin} cannot carry its load, and was pulled to {volts.value:.3g} V")
+        return Measured(*volts)
+
+    def _catch(self, test: Context) -> Measured:
+        """Read as fast as can be, and keep a reading that has a high one on either side."""
+        bench, level = test.bench, test.switch_level(self.pin)
+        end = bench.clock.now() + test.patience
+        high: list[Reading] = []
+        while bench.clock.now() < end:
+            volts = bench.volts(self.pin, QUICK_NPLC, 1.1 * _scale(test))
+            high = [*high, volts] if volts.value > level else []
+            if len(high) == 3:
+                return Measured(*high[1])
+            bench.wait(0 if high else 1e-3)
+        raise Failure(f"no pulse on {self.pin}")

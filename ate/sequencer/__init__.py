@@ -1,0 +1,1 @@
+"""Running a plan: what to test, in which order, and the verdicts."""

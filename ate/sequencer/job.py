@@ -1,0 +1,159 @@
+"""What a run is asked to do, checked in full before anything is powered."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ate.bench.guard import Guard
+from ate.bench.routing import levels, route
+from ate.bench.state import RatingError, Unable
+from ate.bench.wiring import Wiring
+from ate.errors import InputError, at, match
+from ate.methods.checks import Slope
+from ate.methods.context import Context
+from ate.parts import Limit, Part
+from ate.plans import CONTACT, Entry, Plan
+from reports.units import engineering
+
+Key = tuple[str, int | None]  # a test, and its cell if it has one
+MOST_OF_WINDOW = 0.25  # an uncertainty beyond this share of the limits' width cannot tell good from bad
+
+
+@dataclass
+class Job:
+    part: Part
+    plan: Plan
+    wiring: Wiring
+    temps: Sequence[float] = (25.0,)
+    characterize: bool = False
+    fast: bool = True
+    only: Sequence[str] = ()
+    _unable: dict[float, dict[Key, str]] = field(default_factory=dict)
+
+    def check(self) -> None:
+        """Raise `InputError` for whatever must not be run."""
+        for temp in self.temps:
+            self.part.check_temperature(temp)
+            if list(self.temps).count(temp) > 1:
+                raise InputError(f"{temp:g} °C is given twice")
+        for entry in (self.plan.entries[name] for name in self._named):
+            if isinstance(entry.method, Slope) and not set(entry.method.between) <= set(self.temps):
+                raise InputError(
+                    "{} needs --temp {:g} and --temp {:g}".format(entry.name, *entry.method.between)
+                )
+        for temp in self.temps:
+            self.unable(temp)
+
+    @cached_property
+    def _named(self) -> list[str]:
+        reported = [name for name, entry in self.plan.entries.items() if entry.reported]
+        return [match("parameter", name, reported) for name in self.only]
+
+    @cached_property
+    def selected(self) -> list[Key]:
+        """The results to report, in order."""
+        entries = self.plan.entries
+        names = {*self._named, *(getattr(entries[name].method, "of", name) for name in self._named)}
+        chosen = [entry for entry in entries.values() if (entry.name in names if names else entry.reported)]
+        return [(entry.name, cell) for entry in chosen for cell in self._cells(entry)]
+
+    def needs(self, key: Key) -> list[Key]:
+        """The results that a test uses. Those of another per-cell test are its own cell's, or cell 1's."""
+        entries = self.plan.entries
+        return [(name, (key[1] or 1) if entries[name].per_cell else None) for name in entries[key[0]].needs]
+
+    def context(self, key: Key, temp: float, results: Mapping[str, float], **more: Any) -> Context:
+        entry = self.plan.entries[key[0]]
+        names = self.part.options | dict(results)
+        for name in entry.names:
+            parameter, _, bound = name.partition(".")
+            if bound:
+                if (value := getattr(self.part.guide(parameter, temp, results), bound)) is None:
+                    raise InputError(f"{parameter} has no {bound} limit")
+                names[name] = value
+        blank = Limit(None, None, None, "", False, "", None, 0.0)
+        limit = self.part.guide(entry.name, temp, results) if entry.name in self.part.parameters else blank
+        more = {"test_mode": self.fast} | more
+        test = Context(
+            self.part,
+            self.plan.settings,
+            entry.method,
+            self.wiring,
+            key[1] or 1,
+            entry.unit,
+            limit,
+            names,
+            fast=self.fast,
+            **more,
+        )
+        if entry.method.expect:
+            low, high = sorted(map(test.value, entry.method.expect))
+            test.limit = Limit(low, (low + high) / 2, high, "", False, "", None, 0.0)
+        return test
+
+    def unable(self, temp: float) -> dict[Key, str]:
+        """The tests that this bench cannot do, and why."""
+        if temp not in self._unable:
+            reasons = {
+                key: self._review(key, temp) for key in self._with_needs([(CONTACT, None), *self.selected])
+            }
+            self._unable[temp] = {key: reason for key, reason in reasons.items() if reason}
+        return self._unable[temp]
+
+    def _cells(self, entry: Entry) -> Sequence[int | None]:
+        if not entry.per_cell:
+            return [None]
+        if entry.method.screen_cell and not self.characterize:
+            return [entry.method.screen_cell]
+        return range(1, len(self.part.taps))
+
+    def _with_needs(self, keys: Sequence[Key]) -> list[Key]:
+        def walk(key: Key) -> Iterator[Key]:
+            for need in self.needs(key):
+                yield from walk(need)
+            yield key
+
+        return list(dict.fromkeys(each for key in keys for each in walk(key)))
+
+    def _typical(self, key: Key, temp: float, **more: Any) -> Context:
+        """The test as it would be for a typical chip."""
+        results = {}
+        for need in self.needs(key):
+            limit = self._typical(need, temp).limit
+            known = (
+                [limit.typ]
+                if limit.typ is not None
+                else [e for e in (limit.low, limit.high) if e is not None]
+            )
+            results[need[0]] = sum(known) / max(len(known), 1)
+        return self.context(key, temp, results, **more)
+
+    def _review(self, key: Key, temp: float) -> str | None:
+        entry = self.plan.entries[key[0]]
+        if not entry.method.powered:
+            return None
+        with at(f"{self.plan.path}: tests.{entry.name}"):
+            try:
+                for test_mode in {self.fast, self.fast and not self.characterize}:
+                    test = self._typical(key, temp, test_mode=test_mode)
+                    needs = entry.method.needs(test)
+                    chosen = route(self.wiring, needs)
+                    for state in needs.states:
+                        target = levels(self.wiring, chosen, state)
+                        Guard(self.wiring, chosen, target.keys()).admit(target)
+                doubt = entry.method.accuracy(test)
+            except Unable as why:
+                return str(why)
+            except RatingError as why:
+                raise InputError(
+                    f"refused at {temp:g} °C: {why}. Choose the other tests with --only"
+                ) from None
+        ends = [end for end in (test.limit.low, test.limit.high) if end is not None]
+        if (
+            ends
+            and doubt > MOST_OF_WINDOW * (window := ends[1] - ends[0] if len(ends) == 2 else abs(ends[0])) > 0
+        ):
+            good, wide = (engineering(each, entry.unit, digits=2) for each in (doubt, window))
+            return f"this bench is good to ±{good}, too coarse for limits {wide} wide"
+        return None

@@ -1,0 +1,142 @@
+"""A simulated bench: a bench file's instruments as twins, wired as the file says, with a socket for chips."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from random import Random
+
+from ate.bench.wiring import Wiring
+from ate.errors import InputError, at, match
+from ate.sim.chipfile import load_chip_file
+from ate.sim.model import build_model, high
+from ate.sim.truth import ROOM_C, Population
+from instruments.clock import Clock
+from instruments.drivers import MODELS
+from instruments.sim import twins, visa
+from instruments.sim.chip import Branch, Chip, Faults
+from instruments.sim.circuit import Circuit, Netlist
+from instruments.sim.network import EARTH
+from instruments.sim.terminals import Terminals
+
+FAULTS = "empty, open:PIN, short:PIN:PIN, high:OUTPUT or low:OUTPUT"
+
+
+@dataclass(frozen=True)
+class Chips:
+    """Which chips come to the socket. Each depends on the seed and its serial alone."""
+
+    seed: int = 0
+    typical: bool = False
+    planted: Mapping[str, str | float] = field(default_factory=dict)
+    defects: float = 0.0
+    faults: Sequence[str] = ()
+
+
+class SimBench:
+    def __init__(self, wiring: Wiring, chips: Chips, clock: Clock, library: Sequence[Path] = ()) -> None:
+        self.part, self.chips, bench = wiring.part, chips, wiring.bench
+        if not 0 <= chips.defects <= 1:
+            raise InputError("--sim-defects takes a fraction from 0 to 1")
+        path, self._file = load_chip_file(self.part, library)
+        with at(path):
+            self.population = Population(self.part, self._file)
+            self._model = build_model(self.part, self._file, self.population.draw(None, {})(ROOM_C))
+        self._planted = self.population.planted(chips.planted)
+        self._faults = self._read_faults()
+        self.circuit = Circuit(_netlist(wiring), clock)
+        self.stress: list[str] = []  # of the chips that have left the socket
+        self.twins = {}
+        for name, instrument in bench.instruments.items():
+            with at(f"instruments.{name}"):
+                cards = {
+                    card.slot: "904A" if card.rows else "903A" for card in bench.cards if card.switch == name
+                }
+                fitted = {"cards": tuple(cards.get(slot, "903A") for slot in (1, 2, 3))} if cards else {}
+                if instrument.driver not in MODELS:
+                    raise InputError(f"the driver {instrument.driver} has no simulated twin")
+                rng = Random(f"{chips.seed} {name}")
+                self.twins[name] = twins.find(instrument.driver)(Terminals(self.circuit, name), rng, **fitted)
+        self.manager = visa.manager(
+            {bench.instruments[name].address: twin for name, twin in self.twins.items()}, clock
+        )
+
+    def truth(self, serial: str, temp: float = ROOM_C) -> dict[str, float]:
+        """A chip's true values, for tests of the methods."""
+        return dict(self._chip(serial).values_at(temp))
+
+    def load(self, serial: str) -> None:
+        self.circuit.advance()
+        self.stress += self.circuit.chip.stress if self.circuit.chip else []
+        self.circuit.insert(self._chip(serial))
+        for name, twin in self.twins.items():
+            twin.reseed(Random(f"{self.chips.seed} {name} {serial}"))
+
+    def overstress(self) -> list[str]:
+        """Every rating that a chip was taken past."""
+        return self.stress + (self.circuit.chip.stress if self.circuit.chip else [])
+
+    def live(self) -> list[str]:
+        """The instruments that have a source above 0.1 V."""
+        sources = enumerate(self.circuit.netlist.sources)
+        return [name for index, (name, _) in sources if abs(self.circuit.setting(index)) > 0.1]
+
+    def _chip(self, serial: str) -> Chip:
+        rng, luck = (Random(f"{self.chips.seed} {what} {serial}") for what in ("chip", "defect"))
+        defect = self.population.defect(luck) if luck.random() < self.chips.defects else {}
+        values = self.population.draw(None if self.chips.typical else rng, defect | self._planted)
+        return Chip(self._model, values, self._faults, rng)
+
+    def _read_faults(self) -> Faults:
+        opens, shorts, stuck = set(), [], {}
+        for text in self.chips.faults:
+            with at(f"--sim-fault {text}"):
+                match text.lower().split(":"):
+                    case ["empty"]:
+                        opens |= set(self.part.pins)
+                    case ["open", pin]:
+                        opens.add(match("pin", pin, self.part.pins))
+                    case ["short", a, b]:
+                        shorts.append((match("pin", a, self.part.pins), match("pin", b, self.part.pins)))
+                    case ["high" | "low" as level, pin]:
+                        stuck[high(match("output", pin, self._file.outputs))] = level == "high"
+                    case _:
+                        raise InputError(f"a fault is {FAULTS}")
+        return Faults(frozenset(opens), tuple(shorts), stuck)
+
+
+def _netlist(wiring: Wiring) -> Netlist:
+    bench, part = wiring.bench, wiring.part
+    socket = {pin: f"socket {pin}" for pin in part.pins}
+
+    def outside(a: str, b: str) -> tuple[str, str]:
+        return socket.get(a, a), socket.get(b, b)
+
+    relays = {relay: outside(*ends) for relay, ends in wiring.relays.items()}
+    resistors, capacitors = [], []
+    for name, component in part.board.items():
+        a, b = outside(*component.between)
+        if name in wiring.board:
+            relays[wiring.board[name]], b = (f"board {name}", b), f"board {name}"
+        elif not component.fitted:
+            continue
+        if component.ohms is not None:
+            resistors.append(Branch(a, b, 1 / component.ohms))
+        if component.farads is not None:
+            capacitors.append((a, b, component.farads))
+
+    # Every terminal is there, so that the channels which the bench leaves unwired can float.
+    sources = {
+        (name, channel): (f"{name} {channel} hi", f"{name} {channel} lo")
+        for name in bench.instruments
+        for channel in range(1, len(getattr(bench.driver(name), "specs", ())) + 1)
+    }
+    for place, terminal in bench.sources().items():
+        height = place.removeprefix("stack")
+        sources[terminal] = (
+            (f"tap{height}", f"tap{int(height) - 1}") if height != place else (f"{place}.hi", f"{place}.lo")
+        )
+    probes = {(bench.scope, n): (f"scope.{n}", EARTH) for n in range(1, 5) if bench.scope}
+    if bench.meter:
+        probes[bench.meter, 1] = ("meter.hi", "meter.lo")
+    wires = (("tap0", EARTH), *(outside(*wire) for wire in wiring.wires))
+    return Netlist(socket, wires, relays, sources, probes, tuple(resistors), tuple(capacitors))

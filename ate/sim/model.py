@@ -1,0 +1,136 @@
+"""Turning a chip file's formulas into the simulator's model. Each comparison of pins becomes a comparator."""
+
+import ast
+import copy
+from collections.abc import Iterable
+
+from ate.errors import InputError, at, unknown
+from ate.expressions import Expression, from_syntax, syntax
+from ate.parts import Part
+from ate.sim.chipfile import ChipFile, Drive, Formula
+from instruments.sim.chip import Bound, Comparator, Model, Path, Rule
+
+
+def build_model(part: Part, chip: ChipFile, values: Iterable[str]) -> Model:
+    """`values` names the true values that formulas may use."""
+    compiler = _Compiler(part, {*values, *chip.states})
+    with at("powered"):
+        powered = compiler.formula(chip.powered)
+    compiler.known.add("powered")
+    flags = []
+    for name, text in (*chip.flags.items(), *((high(pin), out.high) for pin, out in chip.outputs.items())):
+        with at(f"flags.{name}"):
+            flags.append((name, compiler.formula(text)))
+        compiler.known.add(name)
+    rules = []
+    for name, state in chip.states.items():
+        for to, change in [*((True, each) for each in state.enter), *((False, each) for each in state.leave)]:
+            with at(f"states.{name}"):
+                when, after, reset, pauses = map(
+                    compiler.formula, (change.when, change.after, change.reset, change.pauses)
+                )
+            rules.append(Rule(name, to, when, after, reset, pauses, change.free_running))
+    paths = []
+    for number, path in enumerate(chip.paths, 1):
+        with at(f"paths[{number}]"):
+            paths.append(compiler.path(path.pin, path, "1"))
+    for pin, output in chip.outputs.items():
+        with at(f"outputs.{pin}"):
+            paths += [compiler.path(pin, drive, high(pin)) for drive in output.up]
+            paths += [compiler.path(pin, drive, f"not {high(pin)}") for drive in output.down]
+    diodes = [
+        (pin.diode, name) if pin.diode == part.ground else (name, pin.diode)
+        for name, pin in part.pins.items()
+        if pin.diode
+    ]
+    return Model(
+        part.ground,
+        tuple(diodes),
+        tuple(Bound(each.pin, each.ref, each.low, each.high) for each in part.ratings),
+        tuple(compiler.comparators.values()),
+        powered,
+        tuple(flags),
+        tuple(rules),
+        tuple(paths),
+        tuple(sorted(compiler.sensed)),
+    )
+
+
+def high(pin: str) -> str:
+    """The flag that says that an output is high."""
+    return f"{pin}_is_high"
+
+
+class _Compiler(ast.NodeTransformer):
+    def __init__(self, part: Part, known: set[str]) -> None:
+        self.part, self.known = part, known
+        self.comparators: dict[str, Comparator] = {}
+        self.sensed: set[str] = set()
+        self._cell: int | None = None
+
+    def formula(self, source: Formula) -> Expression:
+        found = from_syntax(self.visit(syntax(str(source))), str(source))
+        for name in found.names - self.known:
+            if name in self.part.pins:
+                raise InputError(f"the pin {name} can only be compared with something")
+            raise unknown("name", name, sorted(name for name in self.known if not name.startswith("_")))
+        return found
+
+    def path(self, pin: str, drive: Drive, when: str) -> Path:
+        for end in (pin, drive.to):
+            self._pin(end)
+        condition = self.formula(f"({when}) and ({drive.when}) and {'1' if drive.unpowered else 'powered'}")
+        ohms = None if drive.ohms is None else self.formula(drive.ohms)
+        return Path(pin, drive.to, condition, ohms, self.formula(drive.volts), self.formula(drive.amps))
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        called = ast.unparse(node.func)
+        if called in ("held", "farads") and len(node.args) == 1:
+            self.sensed.add(pin := self._pin(ast.unparse(node.args[0])))
+            self.known.add(f"{called}_{pin}")
+            return ast.Name(f"{called}_{pin}")
+        if called not in ("any", "all", "count") or len(node.args) != 1:
+            return self.generic_visit(node)
+        terms = []
+        for cell in range(1, len(self.part.taps)):
+            self._cell = cell
+            terms.append(f"({ast.unparse(self.visit(copy.deepcopy(node.args[0])))})")
+        self._cell = None
+        return ast.parse(
+            {"any": " or ", "all": " and ", "count": " + "}[called].join(terms), mode="eval"
+        ).body
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        cells = {f"cell{n}": n for n in range(1, len(self.part.taps))} | {"cell": self._cell}
+        if cell := cells.get(node.id):
+            top, bottom = (self.visit(ast.Name(tap)) for tap in self.part.taps[cell - 1 : cell + 1])
+            return ast.BinOp(top, ast.Sub(), bottom)
+        if node.id == self.part.ground or (node.id == "n" and self._cell):
+            return ast.Constant(self._cell if node.id == "n" else 0)
+        return ast.Name(own) if (own := f"{node.id}_{self._cell}") in self.known else node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        sides = [self.visit(side) for side in (node.left, *node.comparators)]
+        tests = [self._compare(sides[i], op, sides[i + 1]) for i, op in enumerate(node.ops)]
+        return tests[0] if len(tests) == 1 else ast.BoolOp(ast.And(), tests)
+
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> ast.expr:
+        more, less = (left, right) if isinstance(op, ast.Gt | ast.GtE) else (right, left)
+        text = ast.unparse(tree := ast.BinOp(more, ast.Sub(), less))
+        margin = from_syntax(tree, text)
+        pins = tuple(sorted(margin.names & self.part.pins.keys()))
+        if not pins:
+            return ast.Compare(left, [op], [right])
+        if isinstance(op, ast.Eq | ast.NotEq):
+            raise InputError("compare a pin with < or >; a voltage is never exactly equal to anything")
+        for name in margin.names - self.known - set(pins):
+            raise unknown("name", name, sorted(self.known))
+        if text not in self.comparators:
+            self.comparators[text] = Comparator(f"_{len(self.comparators)}", margin, pins, self._cell)
+        self.known.add(self.comparators[text].name)
+        return ast.Name(self.comparators[text].name)
+
+    def _pin(self, name: str) -> str:
+        if name not in self.part.pins:
+            raise unknown("pin", name, self.part.pins)
+        return name

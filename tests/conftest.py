@@ -1,0 +1,50 @@
+import itertools
+from dataclasses import dataclass
+
+import pytest
+
+from ate.session import Request, Session, exit_status
+from ate.sim.bench import Chips
+from reports.store import Store
+
+
+@dataclass
+class Ran:
+    session: Session
+    outcome: object
+    status: int
+    units: list
+
+    @property
+    def results(self):
+        return [result for unit in self.units for result in unit.results]
+
+    def result(self, name, cell=None):
+        (found,) = [r for r in self.results if r.parameter == name and cell in (None, r.cell)]
+        return found
+
+    def named(self, *verdicts):
+        return [(r.parameter, r.cell) for r in self.results if r.verdict in verdicts]
+
+    def problems(self):
+        return [
+            (r.parameter, r.cell, r.value, r.note) for r in self.results if r.verdict not in ("PASS", "INFO")
+        ]
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    """Run a part on a simulated bench. Every run must end with nothing overstressed and nothing left on."""
+    numbers = itertools.count()
+
+    def run(part, planted=None, *, seed=0, typical=False, faults=(), defects=0.0, prepare=None, **request):
+        chips = Chips(seed, typical, planted or {}, defects, faults)
+        request.setdefault("out", tmp_path / f"run{next(numbers)}")
+        session = Session(Request(part, chips, **request))
+        outcome = session.run(**(prepare(session) or {}) if prepare else {})
+        assert session.sim.overstress() == []
+        assert set(session.sim.live()) <= set(outcome.unreachable)
+        with Store.open(session.folder) as store:
+            return Ran(session, outcome, exit_status(outcome), list(store.units()))
+
+    return run
