@@ -124,6 +124,8 @@ class _Reader:
                 )
             about = method.unit, method.description, method.per_cell, kind == "check"
             return Entry(name, method, frozenset(self.used), tuple(sorted(needs)), *about)
+        if method.when is not None:
+            raise InputError("when: a row of the limit table is always tested")
         if row.span != (kind == "check"):
             raise InputError(
                 "an operating range takes the method `check`, and no other limit can be judged by it"

@@ -12,6 +12,7 @@ from instruments.roles import Reading, Scope, Trigger, Waveform
 
 QUICK_NPLC = 0.02
 FINE_NPLC = 1.0
+HIGH_IMPEDANCE_V = 10.0  # a meter draws next to nothing only up to here
 _SAME_ERROR_V = 0.6  # a cell source's error, once read back, is taken to hold this far around
 
 
@@ -29,7 +30,10 @@ class Bench(Power):
 
     def volts(self, pin: str, nplc: float = FINE_NPLC, expected: float = 99.0) -> Reading:
         """A pin's voltage against ground, by the meter or else by the SMU on that pin."""
-        if (path := meter_path(self.wiring, pin, self.part.ground)) is not None:
+        path = meter_path(self.wiring, pin, self.part.ground)
+        if pin in self.needs.loads and nplc >= FINE_NPLC and expected > HIGH_IMPEDANCE_V:
+            self._move_meter(frozenset())  # its 10 MΩ would add to the load
+        elif path is not None:
             return self._read_meter(path, expected, nplc)
         source = self.route.feeds[pin].source
         if source not in self._levels and source not in self._listening:

@@ -135,9 +135,10 @@ def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
         raise Unable(f"{source} is not an open circuit when it is off")
 
     # Stand on whichever end of the stack is nearer: the range is finer, and the pin follows that end.
-    bases = [part.ground] if listens or spec.shares_ground else [part.ground, part.taps[0]]
+    floats = listens or pin in needs.loads  # the chip decides its voltage, which the range must hold too
+    bases = [part.ground] if floats or spec.shares_ground else [part.ground, part.taps[0]]
     offsets = {base: [0.0, *(_offset(wiring, state, pin, base) for state in driven)] for base in bases}
-    if listens:
+    if floats:
         offsets[part.ground].append(min(20.0, max(sum(state.cells) for state in needs.states)))
     why = Unable(f"the LO of {source} does not reach the stack")
     for base in sorted(offsets, key=lambda base: max(map(abs, offsets[base]))):

@@ -39,6 +39,7 @@ class Method(Struct, forbid_unknown_fields=True, kw_only=True):
     loads: Step = {}  # current limits of pins that are meant to reach them
     outputs: Step = {}  # the level between an output's low and high, where the plan's will not do
     patience: Formula | None = None
+    when: Formula | None = None  # a check is left out for options that make this false
     screen_cell: int | None = None  # the only cell that the screen plan tests
     # For an entry that has no row in the limit table:
     description: str = ""

@@ -97,10 +97,16 @@ class Delay(Method, kw_only=True):
         screens: dict[Signal, tuple[float, float]] = {
             each: output_screen(test.switch_level(each)) for each in (pin, clock)
         }
-        bench.arm(screens, (pin, test.switch_level(pin), level == "high"), window, window / 50)
-        bench.move(test.stage(self.step).state)
-        if not bench.captured(0.0, test.patience):
-            return None
+        for _ in range(4):
+            bench.arm(screens, (pin, test.switch_level(pin), level == "high"), window, window / 50)
+            bench.move(test.stage(self.step).state)
+            stepped = bench.clock.now()
+            if not bench.captured(0.0, test.patience):
+                return None
+            if bench.clock.now() - stepped > window + 0.025:
+                break
+            test.prepare()  # so soon that the step may have come in the middle of a sample
+            test.require(opposite(self.until))
         stimulus, response = bench.waveform(clock, POINTS), bench.waveform(pin, POINTS)
         edges = [time for time in crossings(stimulus, test.switch_level(clock), edge == "high") if time < 0]
         return self._result(test, float(edges[-1]), 0.0, 0.0, stimulus, response) if edges else None

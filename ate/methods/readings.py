@@ -3,6 +3,7 @@
 from ate.bench.bench import QUICK_NPLC
 from ate.bench.routing import route
 from ate.bench.state import Needs
+from ate.errors import InputError
 from ate.methods.base import Failure, Formula, Measured, Method
 from ate.methods.context import Context
 from instruments.roles import Reading
@@ -20,22 +21,31 @@ class _Reading(Method, kw_only=True):
         return f"Applied: {test.describe(test.prelude[-1].state)}"
 
 
+def steady_amps(test: Context, pin: str, expected: float, burst: float) -> Reading:
+    """A pin's current. If the chip draws bursts that long, the least of three, of which two may each hit one."""
+    readings = [test.bench.amps(pin, expected)]
+    for _ in range(2 if burst else 0):
+        test.bench.wait(burst)
+        readings.append(test.bench.amps(pin, expected))
+    return min(readings, key=lambda reading: abs(reading.value))
+
+
 class Current(_Reading, kw_only=True):
     """The current into a pin, from an SMU in that pin's lead alone."""
 
     out: bool = False  # report the current out of the pin
-    again: Formula | None = (
-        None  # for a chip that draws bursts: read again after this long, and keep the lesser
-    )
+    to: str | None = None  # the pin that it flows to through a resistance, so that the sources' error counts
+    again: Formula = 0.0  # how long the chip's bursts of current last
 
     def needs(self, test: Context) -> Needs:
         return test.needs(ammeter=self.pin)
 
     def accuracy(self, test: Context) -> float:
+        return self.amp_error(test, _scale(test))
+
+    def amp_error(self, test: Context, amps: float) -> float:
         ranges = test.wiring.specs[route(test.wiring, self.needs(test)).feeds[self.pin].source].amp_ranges
-        return next((each for each in ranges if each.top >= _scale(test)), ranges[-1]).accuracy.at(
-            _scale(test)
-        )
+        return next((each for each in ranges if each.top >= amps), ranges[-1]).accuracy.at(amps)
 
     def measure(self, test: Context) -> Measured:
         amps = self.read(test, _scale(test))
@@ -43,29 +53,32 @@ class Current(_Reading, kw_only=True):
 
     def read(self, test: Context, expected: float) -> Reading:
         test.prepare()
-        readings = [test.bench.amps(self.pin, expected)]
-        if self.again is not None:
-            test.bench.wait(test.value(self.again))
-            readings.append(test.bench.amps(self.pin, expected))
-        return min(readings, key=lambda reading: abs(reading.value))
+        amps = steady_amps(test, self.pin, expected, test.value(self.again))
+        share = test.bench.tolerance(self.pin, self.to) / abs(self.across(test)) if self.to else 0.0
+        return Reading(amps.value, amps.uncertainty + share * abs(amps.value))
+
+    def across(self, test: Context) -> float:
+        state = test.prelude[-1].state
+        if self.to is None or None in (state.pins[self.pin], state.pins[self.to]):
+            raise InputError("`pin` and `to` must both be driven")
+        if not (volts := test.volts(self.pin, state) - test.volts(self.to, state)):
+            raise InputError("`pin` and `to` are at the same voltage")
+        return volts
 
 
 class Resistance(Current, kw_only=True):
-    """The resistance inside the chip from a pin to another, from the current that their difference drives."""
-
-    to: str
+    """The resistance inside the chip from `pin` to `to`, from the current that their difference drives."""
 
     def accuracy(self, test: Context) -> float:
-        return 0.0
+        amps = abs(self.across(test)) / _scale(test)
+        return _scale(test) * self.amp_error(test, amps) / amps
 
     def measure(self, test: Context) -> Measured:
-        nominal = test.bench.nominal(test.prelude[-1].state)
-        volts = nominal[self.pin] - nominal[self.to]
+        volts = self.across(test)
         amps = self.read(test, volts / (test.limit.low or _scale(test)))
         if amps.value / volts <= 0 or abs(amps.value) < 3 * amps.uncertainty:
             raise Failure(f"no current flows from {self.pin} to {self.to}")
-        share = amps.uncertainty / abs(amps.value) + test.bench.tolerance(self.pin, self.to) / abs(volts)
-        return Measured(volts / amps.value, share * volts / amps.value)
+        return Measured(volts / amps.value, volts / amps.value * amps.uncertainty / abs(amps.value))
 
 
 class Level(_Reading, kw_only=True):
@@ -80,7 +93,7 @@ class Level(_Reading, kw_only=True):
         test.prepare()
         if self.pulsed:
             return self._catch(test)
-        volts = test.bench.volts(self.pin, expected=1.1 * max(_scale(test), 1.0))
+        volts = test.bench.volts(self.pin, expected=1.1 * _scale(test) + 1.0)
         if self.pin in self.loads and not test.bench.limited(self.pin):
             raise Failure(f"{self.pin} cannot carry its load, and was pulled to {volts.value:.3g} V")
         return Measured(*volts)

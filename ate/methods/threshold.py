@@ -19,6 +19,7 @@ CELL_RESOLUTION = 0.8e-3
 SWEEP_STEP, SWEEP_MARGIN = 1e-3, 10e-3
 COMPARATOR_NOISE = 0.2e-3  # allowed for the chip, from one trial to the next
 _STAIRCASE_FROM_S = 0.1  # a trial that costs less than this is not worth saving
+_STAIRCASE_SLACK_S = 0.3  # a chip that is often later than this by chance gives no guess
 
 
 class Threshold(Method, kw_only=True):
@@ -145,7 +146,7 @@ class Threshold(Method, kw_only=True):
             if test.guess is None
             else sign * (test.guess - self._read_back(test, trials, test.guess).value)
         )
-        if guess is None and self.lag is not None and slack <= lag and not self.then:
+        if guess is None and self.lag is not None and slack < _STAIRCASE_SLACK_S and not self.then:
             guess = self._staircase(
                 test,
                 trials,

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ate.methods.base import Failure
 from ate.methods.context import Context, opposite, say
+from ate.methods.readings import steady_amps
 from ate.methods.traces import output_screen
 
 if TYPE_CHECKING:
@@ -72,10 +73,10 @@ class CurrentTrials(Trials):
         super().__init__(test, method)
         self.pin = method.senses or ""
         self.restore()
-        self.rest = test.bench.amps(self.pin, 1e-5, 1.0)
+        self.rest = steady_amps(test, self.pin, 1e-5, test.value(method.slack))
         self.apply(end)
         test.bench.wait(test.value(method.delay))
-        far = test.bench.amps(self.pin, 1e-5, 1.0)
+        far = steady_amps(test, self.pin, 1e-5, test.value(method.slack))
         self.far = far.value
         self.disturbed = True
         if abs(far.value - self.rest.value) < 5 * (far.uncertainty + self.rest.uncertainty):

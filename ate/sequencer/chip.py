@@ -107,7 +107,7 @@ class ChipTest:
                 connected=self.bench,
                 **more,
             )
-            measured = self._powered(test) if method.powered else method.measure(test)
+            measured = self._powered(key[0], test) if method.powered else method.measure(test)
             result = self._record(key, values, None, measured)
             result.conditions = ". ".join(filter(None, (result.conditions, method.applied(test))))
             return result
@@ -133,7 +133,7 @@ class ChipTest:
         )
         return [normal, shift]
 
-    def _powered(self, test: Context) -> Measured:
+    def _powered(self, name: str, test: Context) -> Measured:
         bench = self.bench
         bench.power_up(test.method.needs(test))
         bench.wait(test.value(test.settings.wake))
@@ -143,11 +143,13 @@ class ChipTest:
             bench.check_load()  # a short says more than what it led to
             raise
         bench.check_load()
-        if measured.value is None or not test.limit.per_vdd or test.limit.vdd is None:
+        if measured.value is None or not test.limit.per_vdd:
             return measured
         # The limits move with the supply, so report the value as it would be at exactly the table's supply.
         error = bench.error(self.part.supply, self.part.ground)
-        above = bench.nominal()[self.part.supply] + error.value - test.limit.vdd
+        above = (
+            bench.nominal()[self.part.supply] + error.value - (self.part.guide(name, self.temp).vdd or 0.0)
+        )
         doubt = (measured.uncertainty or 0.0) + abs(test.limit.per_vdd) * error.uncertainty
         return measured._replace(value=measured.value - test.limit.per_vdd * above, uncertainty=doubt)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ate.bench.guard import Guard
 from ate.bench.routing import levels, route
-from ate.bench.state import RatingError, Unable
+from ate.bench.state import RatingError, Unable, pin_volts
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, at, match
 from ate.methods.checks import Slope
@@ -56,7 +56,7 @@ class Job:
         entries = self.plan.entries
         names = {*self._named, *(getattr(entries[name].method, "of", name) for name in self._named)}
         chosen = [entry for entry in entries.values() if (entry.name in names if names else entry.reported)]
-        return [(entry.name, cell) for entry in chosen for cell in self._cells(entry)]
+        return [(entry.name, cell) for entry in chosen if self._applies(entry) for cell in self._cells(entry)]
 
     def needs(self, key: Key) -> list[Key]:
         """The results that a test uses. Those of another per-cell test are its own cell's, or cell 1's."""
@@ -87,6 +87,11 @@ class Job:
             fast=self.fast,
             **more,
         )
+        if entry.method.powered:
+            start = pin_volts(self.part.taps, test.prelude[-1].state)
+            names |= {pin: start[pin] for pin in (*self.part.taps, self.part.supply) if pin in start}
+            if limit.per_vdd:
+                test.limit = self.part.guide(entry.name, temp, {**results, "VDD": names[self.part.supply]})
         if entry.method.expect:
             low, high = sorted(map(test.value, entry.method.expect))
             test.limit = Limit(low, (low + high) / 2, high, "", False, "", None, 0.0)
@@ -100,6 +105,14 @@ class Job:
             }
             self._unable[temp] = {key: reason for key, reason in reasons.items() if reason}
         return self._unable[temp]
+
+    def _applies(self, entry: Entry) -> bool:
+        when = entry.method.when
+        return (
+            when is None
+            or entry.name in self._named
+            or bool(self._typical((entry.name, None), 25.0).value(when))
+        )
 
     def _cells(self, entry: Entry) -> Sequence[int | None]:
         if not entry.per_cell:
