@@ -1,43 +1,101 @@
 """One instrument's VISA connection: a message out, its reply back, and never someone else's reply."""
 
 import math
+import re
 import socket
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
-from pyvisa import ResourceManager
-from pyvisa.constants import VI_FALSE, VI_TRUE, ResourceAttribute, StatusCode
+from pyvisa import ResourceManager, rname
+from pyvisa.constants import VI_FALSE, VI_TRUE, ControlFlow, Parity, ResourceAttribute, StatusCode, StopBits
 from pyvisa.resources import MessageBasedResource, TCPIPSocket
 
 from instruments.clock import Clock
 from instruments.errors import LinkError
-
-T = TypeVar("T")
+from instruments.trace import Recorder, Replay, Reply
 
 TIMEOUT_MS = 5000
 LONGEST_LINE = 20_480
 MOST_STALE_REPLIES = 8
+ANY_IDENTITY = re.compile(r'"?[A-Za-z][^,;]{3,},[^,;]+,[^;]*')
+
+_ENDINGS = {ending: ending for ending in ("\n", "\r", "\r\n")}
+_SETTINGS: dict[str, range | Mapping[Any, Any]] = {
+    "timeout": range(1, 3_600_001),
+    "read_termination": _ENDINGS,
+    "write_termination": _ENDINGS,
+    "baud_rate": range(50, 4_000_001),
+    "data_bits": range(5, 9),
+    "parity": Parity.__members__,
+    "stop_bits": {1: StopBits.one, 1.5: StopBits.one_and_a_half, 2: StopBits.two},
+    "flow_control": ControlFlow.__members__,
+}
+_FOR_ANY_ADDRESS = ("timeout", "read_termination", "write_termination")
+
+
+def checked_settings(settings: Mapping[str, Any], address: str | None = None) -> dict[str, Any]:
+    """A bench file's plain values as `Link` takes them. Raises ValueError for one that cannot be used."""
+    checked = {}
+    for name, value in settings.items():
+        if name not in _SETTINGS:
+            raise ValueError(f"{name!r} is not a setting; there are {', '.join(_SETTINGS)}")
+        if address and name not in _FOR_ANY_ADDRESS and not address.upper().startswith(("ASRL", "COM")):
+            raise ValueError(f"{name} is for serial ports, and {address} is not one")
+        allowed = _SETTINGS[name]
+        if isinstance(allowed, range):
+            if type(value) is not int or value not in allowed:
+                raise ValueError(
+                    f"{name} is a whole number from {allowed[0]} to {allowed[-1]}, not {value!r}"
+                )
+            checked[name] = value
+        else:
+            key = value.lower() if isinstance(value, str) else value
+            if type(key) not in (str, int, float) or key not in allowed:
+                raise ValueError(f"{name} is one of {', '.join(map(repr, allowed))}, not {value!r}")
+            checked[name] = allowed[key]
+    return checked
+
+
+def check_address(address: str) -> None:
+    """Raise ValueError unless this is the VISA address of something that takes commands. Connects to nothing."""
+    try:
+        parsed = rname.parse_resource_name(address)
+    except ValueError:
+        raise ValueError(
+            f"{address!r} is not a VISA address, such as TCPIP::HOST::5025::SOCKET, TCPIP::HOST::INSTR,"
+            " GPIB0::24::INSTR or ASRL3::INSTR"
+        ) from None
+    if parsed.resource_class not in ("INSTR", "SOCKET", "RAW") or parsed.interface_type in ("PXI", "VXI"):
+        raise ValueError(f"{address!r} is not the address of an instrument that takes commands")
+    if isinstance(parsed, rname.TCPIPSocket) and not (
+        parsed.port.isdecimal() and 0 < int(parsed.port) < 2**16
+    ):
+        raise ValueError(f"{address!r} needs a port from 1 to 65535")
 
 
 class Link:
     """Connects at the first message, and again after any exchange that did not finish.
 
     `settings` are pyvisa attributes, such as `timeout` (ms), `baud_rate` or `read_termination`.
+    With a `Replay` for a manager, replies come from its trace and nothing is connected.
     """
 
     def __init__(
         self,
         name: str,
         address: str,
-        manager: ResourceManager,
+        manager: ResourceManager | Replay,
         clock: Clock,
         settings: Mapping[str, Any] = {},
+        trace: Recorder | None = None,
     ) -> None:
         self.name = name
         self.address = address
         self.clock = clock
         self._manager = manager
+        self._trace = trace
         self._settings: dict[str, Any] = {
             "read_termination": "\n",
             "write_termination": "\n",
@@ -51,7 +109,7 @@ class Link:
 
     def ask(self, message: str, seconds: float = 0.0) -> str:
         """The one-line reply. `seconds` is how long the instrument needs, on top of the timeout."""
-        return self._exchange(message, seconds, self._line)
+        return self._exchange(message, seconds, self._line)[0]
 
     def ask_block(self, message: str, seconds: float = 0.0) -> tuple[str, bytes]:
         """A reply that holds one binary block: the text with `#` in the block's place, and the block."""
@@ -72,9 +130,22 @@ class Link:
             with suppress(Exception):  # the connection may be gone already
                 resource.close()
 
-    def _exchange(self, message: str, seconds: float, read: Callable[[MessageBasedResource], T]) -> T:
+    def _exchange(self, message: str, seconds: float, read: Callable[[MessageBasedResource], Reply]) -> Reply:
+        if isinstance(self._manager, Replay):
+            exchange = partial(self._manager.answer, self.name, message)
+        else:
+            exchange = partial(self._transfer, self._manager, message, seconds, read)
+        return self._trace.record(self.name, message, exchange) if self._trace else exchange()
+
+    def _transfer(
+        self,
+        manager: ResourceManager,
+        message: str,
+        seconds: float,
+        read: Callable[[MessageBasedResource], Reply],
+    ) -> Reply:
         try:
-            resource = self._resource or self._connect()
+            resource = self._resource or self._connect(manager)
             # The library's own calls: the resource's wrappers cost more than a simulated message does.
             visa, session = resource.visalib, resource.session
             if seconds != self._allowed_s:
@@ -89,8 +160,8 @@ class Link:
                 raise LinkError(f"{self.name} at {self.address}: {message!r} failed: {error}") from error
             raise
 
-    def _connect(self) -> MessageBasedResource:
-        resource = self._manager.open_resource(self.address, open_timeout=TIMEOUT_MS, **self._settings)
+    def _connect(self, manager: ResourceManager) -> MessageBasedResource:
+        resource = manager.open_resource(self.address, open_timeout=TIMEOUT_MS, **self._settings)
         if not isinstance(resource, MessageBasedResource):
             resource.close()
             raise ValueError("this kind of address takes no commands")
@@ -100,7 +171,7 @@ class Link:
         self._allowed_s = 0.0
         if isinstance(resource, TCPIPSocket):
             # A late reply goes to the old connection, and clear() can spin for ever on a dropped one.
-            _disable_nagle(resource)
+            _mend_socket(resource)
         elif self._out_of_step:
             self._resynchronise(resource)
         self._out_of_step = False
@@ -110,23 +181,22 @@ class Link:
         """A bus or a serial line keeps late replies: skip all that come before a known one."""
         with suppress(Exception):  # not every interface has a device clear
             resource.clear()
-        if self._identity is None:
-            return
         resource.write("*IDN?")
         for _ in range(MOST_STALE_REPLIES):
-            if resource.read_raw().decode("latin-1").strip() == self._identity:
+            reply = resource.read_raw().decode("latin-1").strip()
+            if reply == self._identity if self._identity else ANY_IDENTITY.fullmatch(reply):
                 return
         raise ValueError("replies are still out of step after reconnecting")
 
     @staticmethod
-    def _line(resource: MessageBasedResource) -> str:
+    def _line(resource: MessageBasedResource) -> Reply:
         data, status = resource.visalib.read(resource.session, LONGEST_LINE)
         if status == StatusCode.success_max_count_read:
             raise ValueError("the reply does not end")
-        return data.decode("ascii").strip()
+        return data.decode("ascii").strip(), b""
 
     @staticmethod
-    def _block(resource: MessageBasedResource) -> tuple[str, bytes]:
+    def _block(resource: MessageBasedResource) -> Reply:
         data = resource.read_raw()  # up to the first LF, which may be one of the block's bytes
         mark = data.find(b"#")
         if mark < 0:
@@ -141,9 +211,18 @@ class Link:
         return (data[: mark + 1] + data[end:]).decode("ascii").strip(), data[start:end]
 
 
-def _disable_nagle(resource: TCPIPSocket) -> None:
-    """pyvisa-py refuses the VISA attribute, so reach for its socket. Vendor libraries have Nagle off."""
-    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    connection = getattr(session, "interface", None)
-    if isinstance(connection, socket.socket):
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+class _Socket(socket.socket):
+    """pyvisa-py takes the end of the stream for silence, and spins until its timeout."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if data := super().recv(size, flags):
+            return data
+        raise ConnectionError("the instrument closed the connection")
+
+
+def _mend_socket(resource: TCPIPSocket) -> None:
+    """pyvisa-py refuses the attribute for Nagle, so reach for its socket. Vendor libraries have Nagle off."""
+    session: Any = getattr(resource.visalib, "sessions", {}).get(resource.session)
+    if isinstance(getattr(session, "interface", None), socket.socket):
+        session.interface = _Socket(fileno=session.interface.detach())
+        session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
