@@ -117,6 +117,7 @@ class Scope(ABC):
     channels: int
     timebase_accuracy: float  # a fraction
     max_points: int
+    overrun: float  # the most that a shot may last, as a multiple of `before` + `after`
 
     @abstractmethod
     def arm(
@@ -125,6 +126,7 @@ class Scope(ABC):
         """Start one shot that covers at least `before` and `after` seconds around the trigger.
 
         `screens` gives the least span of volts that each channel must show. Returns once it is recording.
+        Whatever the shot lasts beyond what was asked comes after the trigger.
         """
 
     @abstractmethod

@@ -3,6 +3,9 @@
 from importlib import import_module
 
 from instruments.drivers.base import Driver
+from instruments.drivers.plugins import load, offered
+
+GROUP = "ate_bench.drivers"
 
 # A name's module and class. Its simulated twin has the same two in `instruments.sim.twins`.
 MODELS = {
@@ -12,15 +15,25 @@ MODELS = {
     "34465a": ("truevolt", "Truevolt"),
     "daq970a": ("daq970a", "Daq970A"),
     "thermostream": ("thermostream", "ThermoStream"),
+    "2400": ("keithley2400", "Keithley2400"),
+    "2450": ("keithley2450", "Keithley2450"),
+    "2602b": ("keithley2600", "Keithley2602B"),
+    "2636b": ("keithley2600", "Keithley2636B"),
+    "dp832": ("dp832", "Dp832"),
+    "ds1000z": ("ds1000z", "Ds1000Z"),
+    "f4t": ("f4t", "F4T"),
 }
 
 
 def names() -> list[str]:
-    return list(MODELS)
+    """The shipped drivers, then those of other packages. Imports none of them."""
+    return list(dict.fromkeys([*MODELS, *offered(GROUP)]))
 
 
 def find(name: str) -> type[Driver]:
-    """Raises KeyError for an unknown name."""
+    """Raises KeyError for an unknown name, and `PluginError` for a plug-in that does not load."""
+    if name not in MODELS:
+        return load(GROUP, name, Driver)
     module, model = MODELS[name]
     driver: type[Driver] = getattr(import_module(f"{__name__}.{module}"), model)
     return driver

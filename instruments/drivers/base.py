@@ -163,6 +163,42 @@ class Driver:
         return LinkError(f"{self.name} answered {message!r} with {reply[:80]!r}")
 
 
+class UnjoinedDriver(Driver):
+    """For an instrument that is not known to take `;`: each command goes, and is checked, on its own."""
+
+    def ask(self, message: str, seconds: float = 0.0) -> str:
+        replies = []
+        try:
+            for command in message.split(";"):
+                if "?" in command:
+                    replies.append(self.link.ask(self._cleared(command), seconds))
+                    self._check(command, self.error_query)
+                else:
+                    self._check(command, self._cleared(f"{command}\n{self.error_query}"), seconds)
+        except BaseException:
+            self.forget()
+            raise
+        return ";".join(replies)
+
+    def ask_block(self, message: str, seconds: float = 0.0) -> tuple[str, bytes]:
+        """`message` is one query."""
+        try:
+            answer = self.link.ask_block(self._cleared(message), seconds)
+            self._check(message, self.error_query)
+        except BaseException:
+            self.forget()
+            raise
+        return answer
+
+    def _cleared(self, lines: str) -> str:
+        old_errors, self._old_errors = self._old_errors, False
+        return f"*CLS\n{lines}" if old_errors else lines
+
+    def _check(self, command: str, lines: str, seconds: float = 0.0) -> None:
+        if stray := self._checked(command, self.link.ask(lines, seconds)):
+            raise self.nonsense(command, stray)
+
+
 def noise(on: Range, fraction: float, nplc: float) -> float:
     """A reading's rms noise, given its fraction of the range at one power-line cycle."""
     return on.top * fraction / math.sqrt(nplc)

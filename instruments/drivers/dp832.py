@@ -1,0 +1,46 @@
+"""Rigol DP832: a supply with three outputs, of which the second and third share their negative terminal."""
+
+from instruments.drivers.base import Driver, UnjoinedDriver
+from instruments.drivers.supply import SupplyChannel
+from instruments.link import Link
+from instruments.roles import Accuracy, Range, SourceSpec
+
+_HIGH = (Range(32.0, 10e-3, Accuracy(0.05e-2, 20e-3)),)
+_LOW = (Range(5.3, 10e-3, Accuracy(0.1e-2, 5e-3)),)
+SETTLE_S = 0.45  # with no load, an output falls slowly
+MAX_LIMIT_A = 3.2
+
+
+class Dp832(UnjoinedDriver):
+    specs = (
+        SourceSpec(_HIGH, SETTLE_S, min_limit_a=1e-3),
+        SourceSpec(_HIGH, SETTLE_S, min_limit_a=1e-3, shares_ground="2 and 3"),
+        SourceSpec(_LOW, SETTLE_S, min_limit_a=1e-3, shares_ground="2 and 3"),
+    )
+    models = "DP832A?"
+    reset_message = "*RST;*OPC?"
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._sources = [Channel(self, n) for n in (1, 2, 3)]
+
+
+class Channel(SupplyChannel):
+    def __init__(self, driver: Driver, n: int) -> None:
+        super().__init__(
+            driver, n, MAX_LIMIT_A, f":SOUR{n}:VOLT {{}}", f":SOUR{n}:CURR {{}}", f":OUTP CH{n},{{}}"
+        )
+
+    def _coupling_query(self) -> str:
+        return f":OUTP:TRAC? CH{self._n}" if self._n < 3 else ""
+
+    def limited(self) -> bool:
+        driver, query = self._driver, f":OUTP:CVCC? CH{self._n}"
+        mode = driver.ask(query)
+        if mode not in ("CV", "CC", "UR"):
+            raise driver.nonsense(query, mode)
+        if mode == "UR" and driver.known.get(self._output) != "OFF":
+            raise driver.refusal(
+                f"channel {self._n} is unregulated: it holds neither its voltage nor its current"
+            )
+        return mode == "CC"

@@ -1,0 +1,118 @@
+"""Rigol DS1000Z and MSO1000Z four-channel scopes, with 10:1 probes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from instruments.drivers.base import SENTINEL, UnjoinedDriver
+from instruments.drivers.scope import ARM_TIMEOUT_S, BYTES_PER_S, PROBE, Inputs, SingleShot
+from instruments.roles import Trigger, Waveform
+
+DIVISIONS = 12
+SCALES_S = tuple(float(f"{digit}e{power}") for power in range(-6, 2) for digit in (1, 2, 5))
+# With one channel on. Two halve these, and three or four quarter them.
+DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000)
+SAMPLES_PER_S = 1e9
+CHUNK = 250_000
+STATES = ("RUN", "WAIT", "TD", "AUTO", "STOP")
+
+
+def sharing(shown: int) -> int:
+    """Into how many parts this many channels divide the memory and the sample rate."""
+    return 4 if shown > 2 else max(shown, 1)
+
+
+class Ds1000Z(SingleShot, UnjoinedDriver):
+    models = r"(DS|MSO)1\d\d4Z(-S)?( PLUS)?"
+    reset_message = "*RST;*OPC?;:STOP"
+    channels = 4
+    timebase_accuracy = 25e-6
+    max_points = 150_000
+    overrun = 2.5  # the widest step between two timebases
+    inputs = Inputs((8e-3, 80.0), fine_screen=3.99, fine_reach=2.0, coarse_reach=100.0, gain_accuracy=0.04)
+    windows_s = (5e-6, DIVISIONS * SCALES_S[-1])
+
+    def _start(self, screens: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:
+        span, parts = self._before + self._after, sharing(len(screens))
+        scale = next(each for each in SCALES_S if DIVISIONS * each >= span * (1 - 1e-8))
+        window = DIVISIONS * scale
+        # A deeper memory than the sample rate fills would reach further back than `before`.
+        filled = [each // parts for each in DEPTHS if each <= round(window * SAMPLES_PER_S)]
+        depth = next((each for each in filled if each * span / window >= self.max_points), filled[-1])
+        first: dict[str, float | str] = {
+            f":CHAN{n}:DISP {{}}": "ON" if n in screens else "OFF" for n in range(1, self.channels + 1)
+        }
+        for n, (height, centre) in screens.items():
+            first |= {
+                f":CHAN{n}:PROB {{}}": PROBE,
+                f":CHAN{n}:COUP {{}}": "DC",
+                f":CHAN{n}:VERN {{}}": "ON",
+                f":CHAN{n}:SCAL {{}}": f"{height / 8:.9g}",
+                f":CHAN{n}:OFFS {{}}": 0.0 - centre,
+            }
+        first |= {
+            ":TRIG:MODE {}": "EDGE",
+            ":TRIG:EDGE:SOUR {}": f"CHAN{trigger.channel}",
+            ":TIM:MODE {}": "MAIN",
+            ":TIM:MAIN:SCAL {}": scale,
+        }
+        following: dict[str, float | str] = {
+            ":TIM:MAIN:OFFS {}": f"{window / 2 - self._before:.9g}",
+            ":ACQ:MDEP {}": depth,
+            ":TRIG:EDGE:LEV {}": trigger.volts,
+            ":TRIG:EDGE:SLOP {}": "POS" if trigger.rising else "NEG",
+        }
+        if self.changes(first):  # the scope drags these along
+            for command in following:
+                self.known.pop(command, None)
+        # STOP means both "not started" and "finished", so see it run first. The depth needs that, too.
+        self.ask(":TRIG:SWE NORM;:RUN")
+        self._await(lambda: self._state() != "STOP", ARM_TIMEOUT_S)
+        self.apply(first | following, ":SING;*OPC?")
+
+    def _state(self) -> str:
+        state = self.ask(":TRIG:STAT?")
+        if state not in STATES:
+            raise self.nonsense(":TRIG:STAT?", state)
+        return state
+
+    def _armed(self) -> bool:
+        return self._state() in ("WAIT", "TD", "STOP")  # a repeating signal may have ended the shot already
+
+    def _finished(self) -> bool:
+        return self._state() == "STOP"
+
+    def read(self, channel: int, points: int) -> Waveform:
+        self._require_shot(channel)
+        query = ":WAV:PRE?"
+        reply = self.apply(
+            {":WAV:SOUR {}": f"CHAN{channel}", ":WAV:MODE {}": "RAW", ":WAV:FORM {}": "BYTE"}, query
+        )
+        preamble = self.numbers(query, reply, 10)
+        form, mode, count, _, dt, t0, _, dv, origin, reference = preamble
+        if (
+            (form, mode) != (0, 2)
+            or max(map(abs, preamble)) >= SENTINEL
+            or not (1e-10 < dt < 1 and 0 < dv < 10)
+        ):
+            raise self.nonsense(query, reply)
+        first, last = round((-self._before - t0) / dt), round((self._after - t0) / dt)
+        slack = 2 + 1e-3 * count  # the scope rounds its offset
+        if first < -slack or last > count + slack:
+            raise self.refusal(
+                f"recorded {count * dt:g} s from {t0:g} s, which is not the shot that was set up"
+            )
+        first, last = max(first, 0), min(last, int(count) - 1)
+        stride = max(1, (last - first) // min(max(points, 1), self.max_points))
+        block = b"".join(self._chunk(at, min(at + CHUNK - 1, last)) for at in range(first, last + 1, CHUNK))
+        codes = np.frombuffer(block, np.uint8)[::stride].astype(np.float64)
+        return Waveform(t0 + first * dt, stride * dt, (codes - origin - reference) * dv)
+
+    def _chunk(self, first: int, last: int) -> bytes:
+        count = last - first + 1
+        # By way of the first point, so that the start never lies beyond the stop.
+        self.ask(f":WAV:STAR 1;:WAV:STOP {last + 1};:WAV:STAR {first + 1}")
+        reply, block = self.ask_block(":WAV:DATA?", count / BYTES_PER_S)
+        if reply != "#" or len(block) != count:
+            raise self.nonsense(f":WAV:DATA? for {count} points", f"{len(block)} bytes in {reply}")
+        return block

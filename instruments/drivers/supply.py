@@ -1,0 +1,44 @@
+"""What the channels of plain supplies share."""
+
+from abc import abstractmethod
+
+from instruments.drivers.base import Driver
+from instruments.roles import Source
+
+
+class SupplyChannel(Source):
+    def __init__(
+        self, driver: Driver, n: int, max_limit_a: float, level: str, limit: str, output: str
+    ) -> None:
+        """The last three are commands, with `{}` for the value."""
+        self.spec = driver.specs[n - 1]
+        self._driver, self._n, self._max_limit_a = driver, n, max_limit_a
+        self._level, self._limit, self._output = level, limit, output
+
+    @abstractmethod
+    def _coupling_query(self) -> str:
+        """What answers OFF while this output is independent of the others; empty if it always is."""
+
+    def prepare(self, max_volts: float, limit_amps: float) -> None:
+        driver = self._driver
+        driver.range_for("a voltage", max_volts, self.spec.ranges)
+        limit = self._checked_limit(limit_amps)
+        driver.known.pop(self._output, None)
+        query = self._coupling_query()
+        coupling = driver.apply({self._output: "OFF", self._level: 0.0, self._limit: limit}, query)
+        if query and coupling.upper() != "OFF":
+            raise driver.refusal(f"must have its outputs apart, but answers {query!r} with {coupling!r}")
+
+    def set(self, volts: float) -> None:
+        self._driver.apply({self._level: self._driver.within("a voltage", volts, 0, self.spec.ranges[0].top)})
+
+    def limit(self, amps: float) -> None:
+        self._driver.apply({self._limit: self._checked_limit(amps)})
+
+    def output(self, on: bool) -> None:
+        if not on:
+            self._driver.known.pop(self._output, None)
+        self._driver.apply({self._output: "ON" if on else "OFF"})
+
+    def _checked_limit(self, amps: float) -> float:
+        return self._driver.within("a current limit", amps, self.spec.min_limit_a, self._max_limit_a)

@@ -1,0 +1,46 @@
+"""A simulated chamber with a Watlow F4T. It ignores what it cannot do, without a word."""
+
+import math
+from typing import ClassVar
+
+from instruments.drivers import f4t as model
+from instruments.sim.scpi import Refused, choice, number
+from instruments.sim.twin import Setting, command
+from instruments.sim.twins.chamber import ROOM_C, ChamberTwin
+
+
+class F4T(ChamberTwin):
+    identity = '"Watlow Electric","F4T1L1EAA1A1AAA",SIMULATED,"4.08"'
+    ramp_c_per_s = 4 / 60
+    tail_s = 45.0
+    idle_s = 1800.0
+    settings: ClassVar = {
+        "units": Setting(":UNIT:TEMPerature", choice("C", "F"), "F"),
+        "power": Setting(":OUTPut1[:STATe]", choice("ON", "OFF"), "OFF"),
+    }
+
+    def reset(self) -> None:
+        super().reset()
+        self._set_point = ROOM_C
+
+    def _goal(self) -> float | None:
+        return self._set_point if self.state[1]["power"] == "ON" else None
+
+    def _shown(self, celsius: float) -> str:
+        return f"{celsius if self.state[1]['units'] == 'C' else celsius * 1.8 + 32:.2f}"
+
+    @command(":SOURce:CLOop1:SPOint")
+    def _set(self, text: str) -> None:
+        value, (low, high) = number(-math.inf, math.inf)(text), model.F4T.span_c
+        celsius = value if self.state[1]["units"] == "C" else (value - 32) / 1.8
+        if not low <= celsius <= high:
+            raise Refused(-222)
+        self._set_point = celsius
+
+    @command(":SOURce:CLOop1:SPOint?")
+    def _get(self) -> str:
+        return self._shown(self._set_point)
+
+    @command(":SOURce:CLOop1:PVALue?")
+    def _temperature(self) -> str:
+        return self._shown(self._sensed + self.rng.gauss(0, 0.02))

@@ -1,0 +1,182 @@
+"""What the simulated scopes share: single shots of four 10:1, 10 MΩ probes."""
+
+import random
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.drivers.scope import ARM_S, PROBE, SingleShot, offset_accuracy
+from instruments.sim.scpi import Refused, boolean, choice
+from instruments.sim.twin import ScpiTwin, Setting, command
+from instruments.sim.wiring import Wiring
+
+PROBE_OHMS = 10e6
+AUTO_TRIGGER_S = 40e-3
+NOISE_CODES = 0.6  # rms
+SOURCE = choice(*(f"CHANnel{n}" for n in range(1, 5)))
+
+History = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+
+@dataclass
+class Shot:
+    armed_at: float
+    seed: int  # so that reading twice gives the same noise
+    channels: list[int]
+    trigger_at: float | None = None
+    histories: dict[int, History] | None = None  # once it is complete
+
+
+class ScopeTwin(ScpiTwin, ABC):
+    """A model adds the settings `probe`, `sweep`, `trigger`, `level` and `slope`, among its own."""
+
+    driver: ClassVar[type[SingleShot]]
+    trigger_reach: ClassVar[float]  # screens from the centre
+    for_reading: ClassVar[set[str]]  # the settings that leave a shot alone
+    channels = 4
+    settings: ClassVar = {
+        "shown": Setting(":CHANnel#:DISPlay", boolean, False),
+        "coupling": Setting(":CHANnel#:COUPling", choice("DC"), "DC"),  # AC is not simulated
+        "trigger_mode": Setting(":TRIGger:MODE", choice("EDGE"), "EDGE"),
+        "source": Setting(":WAVeform:SOURce", SOURCE, "CHAN1"),
+        "format": Setting(":WAVeform:FORMat", choice("BYTE"), "BYTE"),
+    }
+
+    def __init__(self, wiring: Wiring, rng: random.Random) -> None:
+        self._probes = {n: wiring.probe(n) for n in range(1, self.channels + 1)}
+        self._errors = {n: (rng.uniform(-1, 1), rng.uniform(-1, 1)) for n in self._probes}  # gain, offset
+        self._timebase = 1 + rng.uniform(-1, 1) * self.driver.timebase_accuracy
+        self._shot: Shot | None = None
+        for probe in self._probes.values():
+            probe.load(PROBE_OHMS)
+        super().__init__(wiring, rng)
+
+    def reset(self) -> None:
+        self._discard()
+        super().reset()
+        self.state[1]["shown"] = True
+        self._free_running = True
+
+    @abstractmethod
+    def _screen(self, n: int) -> tuple[float, float]:
+        """A channel's height and centre, in volts."""
+
+    @abstractmethod
+    def _window(self) -> tuple[float, float]:
+        """The record's first moment, from the trigger, and its length."""
+
+    def change(self, n: int, name: str, value: Any) -> None:
+        state = self.state[n]
+        if name == "level":
+            height, centre = self._screen(int(state["trigger"][-1]))
+            if abs(value - centre) > self.trigger_reach * height:
+                raise Refused(-222)
+        state[name] = value
+        if name not in self.for_reading and self._shot:
+            waiting = self._shot.histories is None
+            self._discard()
+            if waiting:
+                self._single()
+
+    def _rescale(self, n: int, height: float) -> None:
+        """Refuse a screen that the input does not have, or drag the offset to within its reach."""
+        state, (least, most) = self.state[n], self.driver.inputs.screens
+        if not least <= round(height / state["probe"], 9) <= most:
+            raise Refused(-222)
+        reach = self._reach(n, height)
+        state["offset"] = min(max(state["offset"], -reach), reach)
+
+    def _reach(self, n: int, height: float) -> float:
+        probe, inputs = float(self.state[n]["probe"]), self.driver.inputs
+        return probe * (inputs.fine_reach if height <= probe * inputs.fine_screen else inputs.coarse_reach)
+
+    def _response(self, n: int) -> tuple[float, float]:
+        """The gain and the offset that take the probe tip's true volts to the volts shown."""
+        (height, centre), (gain_error, offset_error) = self._screen(n), self._errors[n]
+        gain = 1 + gain_error * self.driver.inputs.gain_accuracy
+        error = offset_error * offset_accuracy(height, centre)
+        return gain * self.state[n]["probe"] / PROBE, centre * (1 - gain) + error
+
+    def _discard(self) -> None:
+        if self._shot and self._shot.histories is None:
+            for n in self._shot.channels:
+                self._probes[n].record(False)
+        self._shot = None
+
+    def _catch_up(self) -> None:
+        """Work out from the probes' histories what the shot has done since anyone last asked."""
+        shot, now = self._shot, self.clock.now()
+        if shot is None or shot.histories is not None or now < shot.armed_at:
+            return
+        if shot.trigger_at is None:
+            shot.trigger_at = self._find_edge(shot.armed_at)
+            forced = shot.armed_at + AUTO_TRIGGER_S
+            if self.state[1]["sweep"] == "AUTO" and now >= forced:
+                shot.trigger_at = forced if shot.trigger_at is None else min(shot.trigger_at, forced)
+            if shot.trigger_at is None:
+                return
+        if now >= shot.trigger_at + sum(self._window()) * self._timebase:
+            shot.histories = {n: self._probes[n].history() for n in shot.channels}
+            for n in shot.channels:
+                self._probes[n].record(False)
+
+    def _find_edge(self, armed_at: float) -> float | None:
+        state = self.state[1]
+        n = int(state["trigger"][-1])
+        gain, offset = self._response(n)
+        times, volts = self._probes[n].history()
+        beyond = (volts - (state["level"] - offset) / gain) * (1 if state["slope"] == "POS" else -1)
+        for i in np.flatnonzero((beyond[:-1] < 0) & (beyond[1:] >= 0)):
+            at = float(times[i] + (times[i + 1] - times[i]) * beyond[i] / (beyond[i] - beyond[i + 1]))
+            if at >= armed_at:
+                return at
+        return None
+
+    @command(":SINGle")
+    def _single(self) -> None:
+        self._discard()
+        self._free_running = False
+        trigger = int(self.state[1]["trigger"][-1])
+        channels = [n for n in self._probes if self.state[n]["shown"] or n == trigger]
+        for n in channels:
+            self._probes[n].record(True)
+        armed_at = self.clock.now() + ARM_S + max(0.0, -self._window()[0]) * self._timebase
+        self._shot = Shot(armed_at, self.rng.getrandbits(64), channels)
+
+    @command(":RUN")
+    def _run(self) -> None:
+        self._discard()
+        self._free_running = True
+
+    @command(":STOP")
+    def _stop(self) -> None:
+        self._catch_up()
+        self._free_running = False
+        if self._shot and self._shot.histories is None:
+            self._discard()
+
+    def _record(self) -> tuple[int, Shot]:
+        """The channel to read, and the finished shot."""
+        self._catch_up()
+        shot, n = self._shot, int(self.state[1]["source"][-1])
+        if shot is None or shot.histories is None or not self.state[n]["shown"]:
+            raise Refused(-230)
+        return n, shot
+
+    def _block(self, samples: range, interval: float, volts_per_code: float, code_of_zero: float) -> str:
+        """These samples of the record, as bytes."""
+        n, shot = self._record()
+        assert shot.histories is not None
+        assert shot.trigger_at is not None
+        (times, volts), (gain, offset) = shot.histories[n], self._response(n)
+        # Scale the few corners to samples and codes, not the many samples to seconds and volts.
+        places = ((times - shot.trigger_at) / self._timebase - self._window()[0]) / interval
+        levels = (volts * gain + offset) / volts_per_code + code_of_zero + 0.5
+        codes = np.interp(np.arange(samples.start, samples.stop, dtype=np.float64), places, levels)
+        rng = np.random.default_rng((shot.seed, n, samples.start))
+        codes += NOISE_CODES * rng.standard_normal(len(samples), np.float32)
+        block: bytes = codes.clip(1, 255).astype(np.uint8).tobytes()
+        return block.decode("latin-1")
