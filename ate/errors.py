@@ -8,6 +8,10 @@ class InputError(Exception):
     """Bad input. The message names the file, the place and the cause."""
 
 
+class BenchBusy(Exception):
+    """Another process holds an instrument."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = {each.lower(): each for each in known}

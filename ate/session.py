@@ -1,47 +1,30 @@
 """From a request to a finished run's folder. The command line and the Python interface both come through here."""
 
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import datetime
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 
-from ate.bench.file import load_bench, locate
+import msgspec
+
+from ate.bench import access
 from ate.bench.rack import Rack
-from ate.bench.wiring import Wiring
 from ate.errors import InputError, at
-from ate.parts import load_part
-from ate.plans import load_plan
+from ate.request import Request, plan_job
 from ate.sequencer.job import Job
+from ate.sequencer.operator import Handler, Operator
 from ate.sequencer.run import Outcome, Sequencer, Watcher, timestamp
-from ate.sim.bench import Chips, SimBench
-from instruments.clock import VirtualClock
+from ate.sim.bench import SimBench
+from instruments.clock import Clock, RealClock, VirtualClock
+from instruments.trace import Recorder
 from reports.errors import StoreError
 from reports.export import write_outputs
 from reports.records import Run, Verdict
 from reports.store import Store
 from reports.units import engineering
-
-DEFAULT_BENCH = "keysight"
-
-
-@dataclass(frozen=True)
-class Request:
-    part: str
-    chips: Chips | None = None  # to simulate; None on a real bench
-    bench: str = DEFAULT_BENCH
-    plan: str = "screen"
-    method: str = "fast"
-    only: Sequence[str] = ()
-    temps: Sequence[float] = (25.0,)
-    options: Mapping[str, str | float] = field(default_factory=dict)
-    limits: Path | None = None
-    library: Sequence[Path] = ()
-    lot: str = ""
-    count: int = 1
-    out: Path | None = None
 
 
 class Session:
@@ -49,84 +32,101 @@ class Session:
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        if request.count < 1:
-            raise InputError("--count must be at least 1")
-        part = load_part(
-            request.part,
-            request.options,
-            library=request.library,
-            limits=request.limits,
-            examples=request.chips is not None,
+        self.job = plan_job(request)
+        self.bench = self.job.wiring.bench
+        self.clock: Clock = VirtualClock() if request.chips else RealClock()
+        self.sim = (
+            SimBench(self.job.wiring, request.chips, self.clock, request.library) if request.chips else None
         )
-        plan = load_plan(part, request.library)
-        self.bench_path = locate(request.bench)
-        bench = load_bench(self.bench_path)
-        with at(self.bench_path):
-            wiring = Wiring(bench, part)
-        self.job = Job(
-            part,
-            plan,
-            wiring,
-            request.temps,
-            request.plan == "characterize",
-            request.method == "fast",
-            request.only,
-        )
-        self.job.check()
-        assert request.chips
-        clock = VirtualClock()
-        self.sim = SimBench(wiring, request.chips, clock, request.library)
-        self.rack = Rack(bench, self.sim.manager, clock)
-        self.folder = request.out or _new_folder(part.name)
-        if request.out and request.out.exists() and (not request.out.is_dir() or any(request.out.iterdir())):
-            raise InputError(f"{request.out}: is not an empty folder, and a run is never overwritten")
-        self.record = self._record()
+        with at(request.bench):
+            self.manager = self.sim.manager if self.sim else access.visa_manager(self.bench)
+        self.folder = new_folder(request, self.job)
+        self.record = describe(request, self.job)
 
     def run(self, watcher: Watcher | None = None, stopping: Callable[[], bool] = lambda: False) -> Outcome:
-        try:
-            store = Store.create(self.folder, self.record)
-        except StoreError as error:
-            raise InputError(str(error)) from None
-        serials = [f"{number:04d}" for number in range(1, self.request.count + 1)]
-        sequencer = Sequencer(self.job, self.rack, store, self.sim.load, watcher or Watcher(), stopping)
-        try:
-            sequencer.run(serials)
-        finally:
-            try:
-                with store:
-                    write_outputs(store)
-            except StoreError as error:
-                sequencer.outcome.fault = sequencer.outcome.fault or str(error)
-        return sequencer.outcome
+        request, watcher = self.request, watcher or Watcher()
+        handler: Handler = self.sim or Operator(watcher.say, stopping, request.count == 1)
+        with ExitStack() as stack:
+            if not self.sim:
+                stack.enter_context(access.held(self.bench))
+            trace = stack.enter_context(self._recorder()) if request.trace else None
+            rack = Rack(self.bench, self.manager, trace.clock(self.clock) if trace else self.clock, trace)
+            stopping = trace.stopping(stopping) if trace else stopping
+            return sequence(self.job, request, self.record, self.folder, rack, handler, watcher, stopping)
 
-    def _record(self) -> Run:
-        request, part = self.request, self.job.part
-        notes = []
-        if part.examples:
-            units = {name: row.unit for name, row in part.parameters.items()}
-            values = [
-                f"{name} = {engineering(part.options[name], units.get(name, ''))}" for name in part.examples
-            ]
-            notes.append(f"Example values stand in for options that were not given: {', '.join(values)}.")
-        if request.only:
-            notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
-        return Run(
-            id=str(uuid.uuid4()),
-            part=part.name,
-            datasheet=part.datasheet,
-            lot=request.lot,
-            plan=request.plan,
-            method=request.method,
-            simulated=request.chips is not None,
-            started=timestamp(),
-            version=version("ate-bench"),
-            bench=self.bench_path.stem,
-            planned=request.count * len(request.temps),
-            temps=list(request.temps),
-            options=part.options,
-            notes=notes,
-            hashes={"limits": part.limits_hash, "plan": self.job.plan.hash},
+    def _recorder(self) -> Recorder:
+        assert self.request.trace
+        header = {
+            "request": self.request.plain(),
+            "bench": msgspec.to_builtins(self.bench),
+            "hashes": self.record.hashes,
+        }
+        try:
+            return Recorder(self.request.trace, header)
+        except OSError as error:
+            raise InputError(f"{self.request.trace}: cannot write the trace: {error.strerror}") from None
+
+
+def sequence(
+    job: Job,
+    request: Request,
+    record: Run,
+    folder: Path,
+    rack: Rack,
+    handler: Handler,
+    watcher: Watcher,
+    stopping: Callable[[], bool] = lambda: False,
+) -> Outcome:
+    try:
+        store = Store.create(folder, record)
+    except StoreError as error:
+        raise InputError(str(error)) from None
+    sequencer = Sequencer(job, rack, store, handler, watcher, stopping)
+    try:
+        sequencer.run([f"{number:04d}" for number in range(1, request.count + 1)])
+    finally:
+        try:
+            with store:
+                write_outputs(store)
+        except StoreError as error:
+            sequencer.outcome.fault = sequencer.outcome.fault or str(error)
+        watcher.ended(sequencer.outcome, folder)
+    return sequencer.outcome
+
+
+def describe(request: Request, job: Job) -> Run:
+    part, bench = job.part, job.wiring.bench
+    notes = access.overdue(bench)
+    if part.examples:
+        units = {name: row.unit for name, row in part.parameters.items()}
+        values = [
+            f"{name} = {engineering(part.options[name], units.get(name, ''))}" for name in part.examples
+        ]
+        notes.append(f"Example values stand in for options that were not given: {', '.join(values)}.")
+    if request.only:
+        notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
+    if not bench.chamber:
+        notes.append(
+            "This bench has no chamber. The temperature is the room's, or as the operator confirmed it."
         )
+    return Run(
+        id=str(uuid.uuid4()),
+        part=part.name,
+        datasheet=part.datasheet,
+        lot=request.lot,
+        plan=request.plan,
+        method=request.method,
+        simulated=request.chips is not None,
+        started=timestamp(),
+        version=version("ate-bench"),
+        bench=Path(request.bench).stem,
+        planned=request.count * len(request.temps),
+        temps=list(request.temps),
+        options=part.options,
+        notes=notes,
+        hashes={"limits": part.limits_hash, "plan": job.plan.hash},
+        settings=request.plain(),
+    )
 
 
 def exit_status(outcome: Outcome) -> int:
@@ -140,7 +140,11 @@ def exit_status(outcome: Outcome) -> int:
     return 1 if Verdict.FAIL in outcome.verdicts else 0
 
 
-def _new_folder(part: str) -> Path:
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{part}"
+def new_folder(request: Request, job: Job) -> Path:
+    if out := request.out:
+        if out.exists() and (not out.is_dir() or any(out.iterdir())):
+            raise InputError(f"{out}: is not an empty folder, and a run is never overwritten")
+        return out
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{job.part.name}"
     names = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in count(1))
     return next(name for name in names if not name.exists())

@@ -3,7 +3,8 @@ from dataclasses import dataclass
 
 import pytest
 
-from ate.session import Request, Session, exit_status
+from ate.request import Request
+from ate.session import Session, exit_status
 from ate.sim.bench import Chips
 from reports.store import Store
 

@@ -11,6 +11,7 @@ from ate.errors import InputError, at, unknown
 from ate.files.library import find
 from ate.files.toml import convert, read_toml
 from instruments import drivers
+from instruments.link import check_address, checked_settings
 from instruments.roles import Chamber, Meter, Scope, SourceSpec, Switch
 
 Terminal = tuple[str, int]  # an instrument's name, and a channel or relay number
@@ -92,6 +93,11 @@ def load_bench(path: Path) -> BenchFile:
         for name in bench.instruments:
             with at(f"instruments.{name}"):
                 bench.driver(name)
+                try:
+                    check_address(bench.instruments[name].address)
+                    checked_settings(bench.instruments[name].settings)
+                except ValueError as error:
+                    raise InputError(str(error)) from None
         _check_roles(bench)
         _check_sources(bench)
         _check_cards(bench)

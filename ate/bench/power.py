@@ -22,6 +22,7 @@ class Power:
         self.wiring, self.rack, self.part, self.clock = wiring, rack, wiring.part, rack.clock
         self._stopping = stopping
         self._levels: dict[str, float] = {}  # of each source that is on
+        self._moving = ""
         self._listening: set[str] = set()
         self._setups: dict[str, object] = {}
         self._meter: Relays = frozenset()
@@ -109,6 +110,11 @@ class Power:
         """Make the whole bench safe, whatever has gone wrong. Returns the instruments that did not answer."""
         try:
             with suppress(InstrumentError, RatingError):  # the rack's own order needs no working instrument
+                for source in self.route.ranges:  # a command that failed may or may not have been obeyed
+                    if source not in self._levels:
+                        self._output(source, False)
+                    elif source == self._moving:
+                        self.rack.sources[source].set(self._levels[source])
                 self.power_down()
         finally:
             self._levels, self._setups, self._meter = {}, {}, frozenset()
@@ -189,8 +195,9 @@ class Power:
     def _go(self, target: Levels) -> None:
         if target != self._levels:
             for source, volts in self._guard(target).moves(self._levels, target):
+                self._moving = source
                 self.rack.sources[source].set(volts)
-                self._levels[source] = volts
+                self._levels[source], self._moving = volts, ""
                 self.clock.sleep(self.rack.sources[source].spec.settle_s)
 
     def _join(self, source: str, volts: float) -> None:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from ate.bench.file import BenchFile, Terminal
 from instruments.clock import Clock
 from instruments.errors import InstrumentError
-from instruments.link import Link
+from instruments.link import Link, checked_settings
 from instruments.roles import Chamber, Meter, Scope, Source, Switch
+from instruments.trace import Recorder, Replay
 from reports.records import Identity
 
 if TYPE_CHECKING:
@@ -18,11 +19,21 @@ if TYPE_CHECKING:
 AMBIENT_C = 25.0
 
 
+def danger(name: str, problem: str) -> str:
+    return f"DANGER: {name} could not be reached and MAY STILL BE ON. Switch it off by hand. ({problem})"
+
+
 class Rack:
-    def __init__(self, bench: BenchFile, manager: "ResourceManager", clock: Clock) -> None:
+    def __init__(
+        self,
+        bench: BenchFile,
+        manager: "ResourceManager | Replay",
+        clock: Clock,
+        trace: Recorder | None = None,
+    ) -> None:
         self.bench, self.clock = bench, clock
         self.links = {
-            name: Link(name, each.address, manager, clock, each.settings)
+            name: Link(name, each.address, manager, clock, checked_settings(each.settings), trace=trace)
             for name, each in bench.instruments.items()
         }
         self.drivers: dict[str, Any] = {name: bench.driver(name)(link) for name, link in self.links.items()}
@@ -41,9 +52,12 @@ class Rack:
 
     def start(self) -> list[Identity]:
         """Make the bench safe, since the last run may have been killed, and bring it to a known state."""
-        if problems := self.off():
+        problems = self.off()
+        identities = [self.identify(name) for name in self.drivers if name not in problems]
+        for name in problems:
+            self.identify(name)  # a wrong model at that address says more than the commands that it refused
+        if problems:
             raise InstrumentError("; ".join(problems.values()))
-        identities = [self.identify(name) for name in self.drivers]
         for driver in self.drivers.values():
             driver.reset()
         return identities

@@ -5,18 +5,24 @@ import io
 import os
 import re
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
-from ate.errors import InputError
+from ate.errors import BenchBusy, InputError
 
 COMMANDS = {
     "parts": "list the parts",
     "limits": "show a part's limits",
     "run": "test chips",
+    "bench": "write out a shipped bench file, to start your own from",
+    "check": "identify a bench's instruments, list its wiring and say what it cannot test",
+    "off": "make a bench safe",
+    "sim": "serve a simulated bench on loopback sockets",
+    "replay": "repeat a run from its trace",
     "export": "write a run's results in another format",
 }
-BAD_INPUT = 2
+BAD_INPUT, BENCH_FAULT = 2, 3
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="ate", description="An open test bench for real chips.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, purpose in COMMANDS.items():
-        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         if arguments[:1] == [name]:
             import_module(f"ate.cli.{name}").add_arguments(command)
     args = parser.parse_args(arguments)
@@ -37,11 +43,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"ate {args.command}: {error}", file=sys.stderr)
         return BAD_INPUT
+    except BenchBusy as error:
+        print(f"ate {args.command}: {error}", file=sys.stderr)
+        return BENCH_FAULT
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except Exception:  # Python's own status of 1 would say that a chip failed
+        traceback.print_exc()
+        return BENCH_FAULT
     return status
 
 

@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from ate.bench.rack import danger
 from ate.sequencer.run import Outcome, Watcher
 from reports import units
 from reports.records import Result, Run, Unit, Verdict
@@ -39,18 +40,20 @@ class LiveView(Watcher):
 
     def __enter__(self) -> Self:
         self.console.print(f"{self.run.part}, {self.run.plan} plan, {self.run.method} method", style="bold")
-        if self.run.simulated:
-            self.console.print(
-                "SIMULATED bench and chips: nothing real is measured, and bench times are modelled.",
-                style="yellow",
-            )
         for note in self.run.notes:
-            self.console.print(note, style="yellow")
+            self.say(note)
         self._progress.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._progress.stop()
+
+    def connected(self, run: Run) -> None:
+        if run.simulated:
+            self.say("SIMULATED bench and chips: nothing real is measured, and bench times are modelled.")
+
+    def say(self, text: str) -> None:
+        self.console.print(text, style="yellow", soft_wrap=True)
 
     def settling(self, temp: float) -> None:
         self._progress.update(self._task, description=f"Settling at {temp:g} °C")
@@ -77,13 +80,14 @@ class LiveView(Watcher):
             line.append(f": {units.label(cause)} {units.reading(cause)} {cause.note}".rstrip())
         self.console.print(line, soft_wrap=True)
 
-    def summary(self, outcome: Outcome, folder: Path) -> None:
+    def ended(self, outcome: Outcome, folder: Path) -> None:
+        self._progress.stop()
         errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         if outcome.fault:
             errors.print(f"The run ended early: {outcome.fault}", style="bold red")
         for name, problem in outcome.unreachable.items():
             errors.print(
-                f"DANGER: {name} could not be reached and MAY STILL BE ON. Switch it off by hand. ({problem})",
+                danger(name, problem),
                 style="bold white on red",
             )
         counts = [f"{number} {verdict}" for verdict, number in self._counts.items()]

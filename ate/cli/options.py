@@ -3,12 +3,14 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ate.errors import InputError, at
 
 if TYPE_CHECKING:
     from ate.parts import Part
+    from ate.request import Request
+    from ate.sim.bench import Chips
 
 
 def add_library_argument(parser: ArgumentParser) -> None:
@@ -66,3 +68,87 @@ def temperature(text: str) -> float:
         if quantity and parse_unit(quantity[1])[1]:  # the K of 298K would be read as kilo
             raise InputError(f"give {text!r} in °C")
         return parse_quantity(text, "°C")
+
+
+def add_plan_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--plan",
+        choices=("screen", "characterize"),
+        default="screen",
+        help="screen stops at a chip's first failure; characterize times every cell and goes on",
+    )
+    add(
+        "--only",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="test this parameter alone; repeat for more",
+    )
+    add(
+        "--temp", action="append", default=[], metavar="C", help="a temperature (default 25); repeat for more"
+    )
+    add(
+        "--method", choices=("fast", "sweep"), default="fast", help="sweep is the datasheet's plain, slow way"
+    )
+
+
+def request_from(args: Namespace, **more: Any) -> "Request":
+    """From the part and plan arguments."""
+    from ate.request import Request
+
+    return Request(
+        args.part,
+        plan=args.plan,
+        method=args.method,
+        only=args.only,
+        temps=[temperature(text) for text in args.temp] or [25.0],
+        options=pairs(args.option, "--option"),
+        limits=args.limits,
+        library=args.library,
+        **more,
+    )
+
+
+def add_chip_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("simulated chips").add_argument
+    add("--seed", type=int, default=0, metavar="N", help="which chips and instrument errors are drawn")
+    add("--sim-typical", action="store_true", help="give each value its typical")
+    add("--sim-set", action="append", default=[], metavar="NAME[.CELL]=VALUE", help="plant a true value")
+    add("--sim-defects", type=float, default=0.0, metavar="FRACTION", help="the share of chips that are bad")
+    add(
+        "--sim-fault",
+        action="append",
+        default=[],
+        metavar="FAULT",
+        help="empty, open:PIN, short:PIN:PIN, high:OUTPUT or low:OUTPUT",
+    )
+
+
+def chips_from(args: Namespace) -> "Chips":
+    from ate.sim.bench import Chips
+
+    planted = pairs(args.sim_set, "--sim-set")
+    return Chips(args.seed, args.sim_typical, planted, args.sim_defects, tuple(args.sim_fault))
+
+
+def add_bench_arguments(parser: ArgumentParser) -> None:
+    """A real bench or a simulated one, and its chips."""
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("--sim", action="store_true", help="use a simulated bench and simulated chips")
+    add("--bench", metavar="FILE", help="use the real instruments of this bench file")
+    parser.add_argument(
+        "--sim-bench", metavar="NAME", help="which bench to simulate: keysight, keithley, minimal or a file"
+    )
+    add_chip_arguments(parser)
+
+
+def bench_from(args: Namespace) -> dict[str, Any]:
+    """The request's `bench` and `chips`."""
+    from ate.request import DEFAULT_BENCH
+
+    if args.sim:
+        return {"bench": args.sim_bench or DEFAULT_BENCH, "chips": chips_from(args)}
+    if args.sim_bench or args.sim_typical or args.sim_set or args.sim_defects or args.sim_fault:
+        raise InputError("the --sim-... flags need --sim; for a served bench give them to `ate sim serve`")
+    return {"bench": args.bench}

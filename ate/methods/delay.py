@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ate.bench.routing import route
 from ate.bench.state import Needs, Signal
 from ate.errors import InputError
 from ate.methods.base import Failure, Formula, Measured, Method, Outputs, Step
@@ -32,6 +33,12 @@ class Delay(Method, kw_only=True):
             raise InputError("`step` takes one cell or pin, and `until` and `since` one output each")
         source = next(iter(self.since)) if self.since else self._signal(test)
         return test.needs(test.stage(self.step), watched=self.until, scoped=(source, *self.until))
+
+    def accuracy(self, test: Context) -> float:
+        signal, wiring = self._signal(test), test.wiring
+        feeds = route(wiring, self.needs(test)).feeds
+        source = wiring.cell_source(signal) if isinstance(signal, int) else feeds[signal].source
+        return 0.1 * wiring.specs[source].settle_s
 
     def measure(self, test: Context) -> Measured:
         return min((self._once(test) for _ in range(1 + self.twice)), key=lambda each: each.value or 0.0)

@@ -80,15 +80,19 @@ class Threshold(Method, kw_only=True):
         wanted = CELL_RESOLUTION if isinstance(signal, int) else window.width / 32
         resolution = max(test.value(self.resolution) if self.resolution else wanted, step)
 
+        def on_grid(place: float) -> float:
+            """The nearest level that the source can really make."""
+            return place if self.volts else min(max(round(place / step) * step, reach.below), reach.above)
+
         def flips(place: float) -> bool:
-            return trials(sign * place)
+            return trials(sign * on_grid(place))
 
         try:
             if test.fast:
                 found = find(flips, self._likely(test, trials, reach, resolution), reach, resolution)
             else:
                 found = self._sweep(test, trials, reach, resolution, step)
-            error = self._read_back(test, trials, sign * found.below)
+            error = self._read_back(test, trials, sign * on_grid(found.below))
             for limit in (test.limit.low, test.limit.high):  # a marginal chip is worth a closer look
                 if (
                     test.fast
@@ -101,6 +105,7 @@ class Threshold(Method, kw_only=True):
             raise Failure(
                 f"{trials.effect} {'already at' if out.at_start else 'never came, up to'} {where}"
             ) from None
+        found = Bracket(*map(on_grid, found))
         value = sign * found.middle + error.value
         noise = COMPARATOR_NOISE / abs(self._slope(test, value))
         plot = self._plot(test, trials, error.value, value)

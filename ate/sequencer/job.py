@@ -33,8 +33,12 @@ class Job:
 
     def check(self) -> None:
         """Raise `InputError` for whatever must not be run."""
+        chamber = self.wiring.bench.chamber
+        coldest, hottest = self.wiring.bench.driver(chamber).span_c if chamber else self.part.operating
         for temp in self.temps:
             self.part.check_temperature(temp)
+            if not coldest <= temp <= hottest:
+                raise InputError(f"{temp:g} °C is outside {chamber}'s range, {coldest:g} to {hottest:g} °C")
             if list(self.temps).count(temp) > 1:
                 raise InputError(f"{temp:g} °C is given twice")
         for entry in (self.plan.entries[name] for name in self._named):
@@ -100,10 +104,14 @@ class Job:
     def unable(self, temp: float) -> dict[Key, str]:
         """The tests that this bench cannot do, and why."""
         if temp not in self._unable:
-            reasons = {
-                key: self._review(key, temp) for key in self._with_needs([(CONTACT, None), *self.selected])
-            }
-            self._unable[temp] = {key: reason for key, reason in reasons.items() if reason}
+            reasons: dict[Key, str] = {}
+            for key in self._with_needs([(CONTACT, None), *self.selected]):
+                lacking = [
+                    f"needs {need[0]}, and {reasons[need]}" for need in self.needs(key) if need in reasons
+                ]
+                if reason := self._review(key, temp) or next(iter(lacking), None):
+                    reasons[key] = reason
+            self._unable[temp] = reasons
         return self._unable[temp]
 
     def _applies(self, entry: Entry) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,10 +14,11 @@ from ate.bench.state import Stopped
 from ate.plans import CONTACT
 from ate.sequencer.chip import ChipTest
 from ate.sequencer.job import Job, Key
-from ate.sequencer.thermal import DRIFT_C, settle
+from ate.sequencer.operator import Handler, NoOperator, Operator
+from ate.sequencer.thermal import DRIFT_C, at_room, settle
 from instruments.errors import InstrumentError
 from reports.errors import StoreError
-from reports.records import Result, Unit, Verdict, overall
+from reports.records import Result, Run, Unit, Verdict, overall
 from reports.store import Store
 
 BINS = {Verdict.PASS: 1, Verdict.FAIL: 2, Verdict.ERROR: 9, Verdict.NOT_RUN: 9}
@@ -30,6 +32,12 @@ def timestamp() -> str:
 class Watcher:
     """Told of a run's progress, always after the store. This one does nothing with it."""
 
+    def connected(self, run: Run) -> None: ...
+
+    def say(self, text: str) -> None:
+        """Something that the operator must read."""
+        print(text, flush=True)
+
     def settling(self, temp: float) -> None: ...
 
     def began(self, serial: str, temp: float) -> None: ...
@@ -37,6 +45,8 @@ class Watcher:
     def measured(self, result: Result) -> None: ...
 
     def finished(self, unit: Unit) -> None: ...
+
+    def ended(self, outcome: "Outcome", folder: Path) -> None: ...
 
 
 @dataclass
@@ -53,24 +63,27 @@ class Sequencer:
         job: Job,
         rack: Rack,
         store: Store,
-        load: Callable[[str], None],
+        handler: Handler,
         watcher: Watcher,
         stopping: Callable[[], bool],
     ) -> None:
-        self.job, self.rack, self.store, self.load, self.watcher = job, rack, store, load, watcher
+        self.job, self.rack, self.store, self.handler, self.watcher = job, rack, store, handler, watcher
         self.bench = Bench(job.wiring, rack, stopping)
         self.outcome = Outcome()
         self._learned: dict[str, Any] = {}
 
     def run(self, serials: Sequence[str]) -> Outcome:
         try:
-            self.store.update(replace(self.store.run, instruments=self.rack.start()))
+            identities = self.rack.start()
+            simulated = self.store.run.simulated or any("SIMULATED" in each.reply for each in identities)
+            self.store.update(replace(self.store.run, instruments=identities, simulated=simulated))
+            self.watcher.connected(self.store.run)
             for temp in self.job.temps:  # all chips at one temperature first, since ramps are slow
                 if self.rack.chamber:
                     self.rack.chamber.go(temp)
                 for serial in serials:
                     self._unit(serial, temp)
-        except (InstrumentError, StoreError) as error:
+        except (InstrumentError, StoreError, NoOperator) as error:
             self.outcome.fault = str(error)
         except Stopped:
             self.outcome.stopped = True
@@ -81,10 +94,15 @@ class Sequencer:
     def _unit(self, serial: str, temp: float) -> None:
         clock, chamber = self.rack.clock, self.rack.chamber
         self.bench.wait(0)
-        self.load(serial)
+        if isinstance(self.handler, Operator) and self.store.run.simulated:
+            self.handler.one_chip = True  # a served bench has no socket to reach for
+        self.handler.load(serial)
+        seen = None
         if chamber:
             self.watcher.settling(temp)
             settle(chamber, temp, self.rack.bench.soak_s, clock, self.bench.wait)
+        elif not all(map(at_room, self.job.temps)):
+            seen = self.handler.heat(temp)
         unit = Unit(
             serial=serial, temp_c=temp, verdict=Verdict.NOT_RUN, bin=0, bench_s=0.0, started=timestamp()
         )
@@ -108,7 +126,7 @@ class Sequencer:
             try:
                 self.bench.release()
                 unit.bench_s = clock.now() - start
-                unit.reached_c = chamber.temperature() if chamber else None
+                unit.reached_c = chamber.temperature() if chamber else seen
                 if unit.reached_c is not None and abs(unit.reached_c - temp) > DRIFT_C:
                     raise InstrumentError(f"the chamber drifted to {unit.reached_c:g} °C during the test")
             except InstrumentError as error:

@@ -71,6 +71,10 @@ class SimBench:
         for name, twin in self.twins.items():
             twin.reseed(Random(f"{self.chips.seed} {name} {serial}"))
 
+    def heat(self, temp: float) -> float | None:
+        self.circuit.heat(temp)
+        return None
+
     def overstress(self) -> list[str]:
         """Every rating that a chip was taken past."""
         return self.stress + (self.circuit.chip.stress if self.circuit.chip else [])

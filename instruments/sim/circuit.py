@@ -308,7 +308,14 @@ class Circuit:
         ratings = chip.model.ratings if chip else ()
         judged = np.repeat([nodes[pin] in held and nodes[ref] in held for pin, ref, _, _ in ratings], 2)
         stress = rows[self._ratings_at : self._margins.start] * judged[:, None]
-        carried = forward * on
+        # So too, a diode's current counts only if a source is on its pin to drive it.
+        fed = {
+            nodes[hi]
+            for (hi, _), mode in zip(self._sources, self._modes, strict=True)
+            if mode is not Mode.OPEN
+        }
+        driven = [{nodes[a], nodes[b]} <= fed | held for a, b in self._diodes]
+        carried = forward * on * np.array(driven).reshape(-1, 1)
         carried[:, -1] -= 1e-6 / DIODE_S
         matrix = np.concatenate([rows, amps, limits, forward * (1 - 2 * on), stress, carried])
         sensed = chip.model.sensed if chip else ()

@@ -10,7 +10,8 @@ import pytest
 import ate
 from ate.errors import InputError
 from ate.parts import list_parts, load_part
-from ate.session import Request, Session
+from ate.request import Request
+from ate.session import Session
 from ate.sim.bench import Chips
 from ate.sim.edges import edges
 

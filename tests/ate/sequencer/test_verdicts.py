@@ -65,7 +65,7 @@ def test_the_chip_soaks_at_temperature_and_the_soak_is_not_bench_time(simulate):
         truth = ran.session.sim.truth(unit.serial, unit.temp_c)["IDD"]
         assert unit.results[0].value == pytest.approx(truth, rel=0.005)
         assert unit.bench_s < 2
-    assert ran.session.rack.clock.now() > 2 * 60 + 190 / 1.5
+    assert ran.session.clock.now() > 2 * 60 + 190 / 1.5
 
 
 def test_a_run_stopped_between_temperatures_passes_in_no_format(simulate, tmp_path):

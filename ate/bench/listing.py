@@ -1,0 +1,41 @@
+"""The wiring list: what someone must connect for one part on one bench."""
+
+from collections.abc import Iterator
+
+from ate.bench.wiring import Wiring
+from reports.units import engineering
+
+
+def wiring_list(wiring: Wiring) -> Iterator[str]:
+    bench, part = wiring.bench, wiring.part
+    yield "tap0 is ground. Join it to earth at one place, with the scope's ground clips."
+    for place, (name, channel) in bench.sources().items():
+        if place.startswith("aux"):
+            yield f"{name} channel {channel}: HI is {place}.hi, LO is {place}.lo"
+        else:
+            height = int(place.removeprefix("stack"))
+            use = f"cell {wiring.cells + 1 - height}" if height <= wiring.cells else "unused"
+            yield f"{name} channel {channel}: HI is tap{height}, LO is tap{height - 1} ({use})"
+    if bench.meter:
+        yield f"{bench.meter}: HI is meter.hi, LO is meter.lo"
+    if bench.scope:
+        yield f"{bench.scope}: channel N is scope.N, through a 10:1 probe"
+    for a, b in wiring.wires:
+        yield f"wire {a} to {b}"
+    for card in bench.cards:
+        place = f"{card.switch} slot {card.slot}"
+        for kind, nets in (("rows", card.rows), ("columns", card.columns)):
+            if nets:
+                yield f"{place} {kind}: {', '.join(f'{n} {net}' for n, net in enumerate(nets, 1))}"
+        for number, (a, b) in enumerate(card.pairs, 1):
+            yield f"{place} relay {number}: COM to {a}, NO to {b}"
+    used = {net for card in bench.cards for _, ends in card.relays() for net in ends}
+    if lines := [f"{line} {pin}" for line, pin in wiring.lines.items() if line in used]:
+        yield f"load board lines to pins: {', '.join(lines)}"
+    for name, component in part.board.items():
+        value = engineering(component.ohms or component.farads, "Ω" if component.ohms else "F")
+        if relay := wiring.board.get(name):
+            how = f"in series with {relay[0]} slot {relay[1] // 100} relay {relay[1] % 100}"
+        else:
+            how = "soldered in" if component.fitted else "left out"
+        yield f"load board {name}: {value} from {' to '.join(component.between)}, {how}"

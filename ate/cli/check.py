@@ -1,0 +1,80 @@
+"""`ate check`: is this bench there, how is it wired, and what can it not do? Nothing is powered."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from ate.cli import options
+
+if TYPE_CHECKING:
+    from ate.bench.file import BenchFile
+    from ate.sequencer.job import Job
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_part_arguments(parser)
+    parser.add_argument("--bench", required=True, metavar="FILE")
+    parser.add_argument(
+        "--offline", action="store_true", help="judge the file alone, and contact no instrument"
+    )
+    options.add_plan_arguments(parser)
+
+
+def main(args: Namespace) -> int:
+    from ate.bench.access import overdue
+    from ate.bench.listing import wiring_list
+    from ate.request import plan_job
+
+    job = plan_job(options.request_from(args, bench=args.bench), examples=True)
+    if job.part.examples:
+        print(f"Example values stand in for {', '.join(job.part.examples)}. A run needs --option for each.\n")
+    print("Instruments")
+    missing = _identify(job.wiring.bench, args.offline)
+    late = overdue(job.wiring.bench)
+    print(
+        *(f"  {line}" for line in late),
+        "\nWiring",
+        *(f"  {line}" for line in wiring_list(job.wiring)),
+        sep="\n",
+    )
+    unable = _unable(job)
+    print(
+        "\nTests that this bench cannot do, which will be NOT_RUN"
+        if unable
+        else "\nThis bench can do every test."
+    )
+    for reason, names in unable.items():
+        print(f"  {', '.join(names)}: {reason}")
+    return 3 if missing or late or unable else 0
+
+
+def _identify(bench: "BenchFile", offline: bool) -> bool:
+    """Print each instrument's identity. True if one is missing or wrong."""
+    from ate.bench import access
+    from ate.bench.rack import Rack
+    from instruments.clock import RealClock
+    from instruments.errors import InstrumentError
+
+    missing, width = False, max(map(len, bench.instruments))
+    if offline or access.examples(bench):
+        why = "not contacted" if offline else "not contacted, as the file still has example addresses"
+        for name, instrument in bench.instruments.items():
+            print(f"  {name:{width}}  {instrument.driver} at {instrument.address}: {why}")
+        return not offline
+    with access.held(bench), closing(Rack(bench, access.visa_manager(bench), RealClock())) as rack:
+        for name in bench.instruments:
+            try:
+                print(f"  {name:{width}}  {rack.identify(name).reply}")
+            except InstrumentError as error:
+                print(f"  {name:{width}}  NOT FOUND: {error}")
+                missing = True
+    return missing
+
+
+def _unable(job: "Job") -> dict[str, list[str]]:
+    reasons: dict[str, dict[str, None]] = {}
+    for temp in job.temps:
+        for (name, cell), reason in job.unable(temp).items():
+            if (name, cell) in job.selected:
+                reasons.setdefault(reason, {})[f"{name} cell {cell}" if cell else name] = None
+    return {reason: list(names) for reason, names in reasons.items()}

@@ -1,0 +1,35 @@
+"""`ate off`: make a bench safe, as after a kill."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--bench", required=True, metavar="FILE")
+    parser.add_argument(
+        "--force", action="store_true", help="even while a run holds the bench, which spoils that run"
+    )
+
+
+def main(args: Namespace) -> int:
+    from ate.bench import access
+    from ate.bench.file import load_bench, locate
+    from ate.bench.rack import Rack, danger
+    from ate.errors import at
+    from ate.signals import StopRequest
+    from instruments.clock import RealClock
+
+    bench = load_bench(locate(args.bench))
+    with at(args.bench):
+        rack = Rack(bench, access.visa_manager(bench), RealClock())
+    with StopRequest(), nullcontext() if args.force else access.held(bench):
+        unreachable = rack.shut_down()
+    for name, problem in unreachable.items():
+        print(danger(name, problem), file=sys.stderr)
+    if unreachable:
+        return 3
+    print(
+        f"Every source is off and every relay open{', and the chamber is heading for 25 °C' * bool(bench.chamber)}."
+    )
+    return 0

@@ -1,0 +1,96 @@
+"""The shipped benches, bench files that are wrong, and `ate check`."""
+
+import pytest
+
+from ate.bench.file import locate
+from ate.cli import main
+from ate.errors import InputError
+from ate.request import Request, plan_job
+
+HY2131 = "HY2131-AF1A"
+
+
+def edited(tmp_path, name, *changes):
+    text = locate(name).read_text(encoding="utf-8")
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    (tmp_path / "bench.toml").write_text(text, encoding="utf-8")
+    return str(tmp_path / "bench.toml")
+
+
+@pytest.mark.parametrize(
+    ("part", "bench"),
+    [
+        (HY2131, "minimal"),
+        *((part, "keithley") for part in (HY2131, "HY2151", "HY2540", "R5651T104CA", "LV51134T")),
+    ],
+)
+def test_a_chip_measures_the_same_on_another_bench(simulate, part, bench):
+    default, other = (simulate(part, bench=name, seed=2, count=2) for name in ("keysight", bench))
+    assert default.problems() == other.problems() == []
+    for one, two in zip(default.results, other.results, strict=True):
+        if one.value is not None:
+            assert two.value == pytest.approx(one.value, abs=one.uncertainty + two.uncertainty), one.parameter
+
+
+def test_what_a_bench_cannot_do_is_said_by_check_and_is_not_run(simulate, tmp_path, capsys):
+    coarse = edited(
+        tmp_path, "minimal", ('"e36313a"', '"dp832"'), ('"supply.2", "supply.3"', '"supply.1", "supply.2"')
+    )
+    assert main(["check", HY2131, "--bench", coarse, "--offline", "--plan", "characterize"]) == 3
+    said = capsys.readouterr().out
+    assert "VCU cell 2, VCU cell 3: this bench is good to ±3" in said
+    assert "cell 2 cannot time a pulse" in said
+    ran = simulate(HY2131, bench=coarse)
+    assert ran.named("NOT_RUN") == [("VCU", 2), ("VCU", 3), ("VCR", 2), ("VCR", 3)]
+    assert (ran.units[0].verdict, ran.status) == ("NOT_RUN", 3)
+
+
+@pytest.mark.parametrize("fault", ["empty", "short:VC2:VC3", "open:VC2", "open:VDD", "short:VDD:VSS"])
+def test_fixed_wiring_fails_a_broken_chip_though_it_cannot_check_every_contact(simulate, fault):
+    assert simulate(HY2131, bench="minimal", faults=[fault]).status == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (('"e36313a"', '"dp832"'), "supply.2 and supply.3 share a ground"),
+        (('"supply.3"', '"supply.2"'), "supply.2 is used twice"),
+        (('"supply.3"', '"supply.4"'), "no source channel 4"),
+        (('"e36313a"', '"e3631a"'), "did you mean 'e36313a'"),
+        (('scope = "scope"', 'scope = "smu1"'), "smu1 is not a scope"),
+        (('["tap1", "VC3"]', '["tap1", "VC2"]'), "two source outputs are joined"),
+        (('"aux2.hi", "COUT"', '"aux2.hi", "COUTT"'), "did you mean 'COUT'"),
+        (("TCPIP::192.0.2.10::5025::SOCKET", "192.0.2.10"), "instruments.supply"),
+        (('"e36313a",', '"e36313a", settings = { baud = 9600 },'), "baud"),
+    ],
+)
+def test_a_wrong_bench_file_is_refused(tmp_path, change, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        plan_job(Request(HY2131, bench=edited(tmp_path, "minimal", change)))
+    assert "bench.toml" in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [([HY2131], "example address"), (["HY2151"], "VCU"), ([HY2131, "--sim-typical"], "need --sim")],
+)
+def test_a_real_run_needs_addresses_and_options(arguments, cause, capsys):
+    assert main(["run", *arguments, "--bench", "keysight"]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_an_overdue_calibration_is_told(simulate, tmp_path, capsys):
+    bench = edited(tmp_path, "minimal", ('"e36313a",', '"e36313a", calibration_due = 2020-05-01,'))
+    assert main(["check", HY2131, "--bench", bench, "--offline"]) == 3
+    assert "supply was due on 2020-05-01" in capsys.readouterr().out
+    assert "was due" in simulate(HY2131, bench=bench, only=["IDD"]).session.record.notes[0]
+
+
+def test_a_copied_bench_lists_the_load_board(tmp_path, capsys):
+    assert main(["bench", "keysight", "-o", str(tmp_path / "mine.toml")]) == 0
+    assert main(["check", "HY2540", "--bench", str(tmp_path / "mine.toml"), "--offline"]) == 0
+    said = capsys.readouterr().out
+    assert "L0 VSS, L1 VC4" in said
+    assert "RCOP: 1.0 MΩ from COP to VDD, in series with switch3 slot 3 relay 11" in said
