@@ -1,14 +1,12 @@
 """Keysight B2902A and B2902B: two source-measure channels."""
 
 from instruments.drivers.base import LINE_HZ, SENTINEL, Driver, Settings, noise
-from instruments.errors import ComplianceError, InstrumentError
+from instruments.drivers.smu import AMP_NOISE, SmuChannel, ranges
 from instruments.link import Link
-from instruments.roles import Accuracy, Range, Reading, Smu, SourceSpec
+from instruments.roles import Reading, SourceSpec
 
 OVER_RANGE = 1.05
-VOLT_NOISE = 5e-6  # rms, as a fraction of the range at 1 NPLC
-AMP_NOISE = 10e-6
-MAX_LIMIT_A = 0.105  # what every voltage range can supply
+MAX_LIMIT_A = 0.105
 MAX_PULSE_S = 100_000.0
 
 _VOLTS = [(0.21, 0.015, 225e-6), (2.1, 0.02, 350e-6), (21.0, 0.015, 5e-3), (210.0, 0.015, 50e-3)]
@@ -23,19 +21,15 @@ _AMPS = [
 ]
 
 
-def _ranges(rows: list[tuple[float, float, float]], steps: int) -> tuple[Range, ...]:
-    return tuple(Range(top, top / steps, Accuracy(percent / 100, offset)) for top, percent, offset in rows)
-
-
 SPEC = SourceSpec(
-    ranges=_ranges(_VOLTS, 210_000),
+    ranges=ranges(_VOLTS, 210_000),
     settle_s=200e-6,
     min_limit_a=10e-9,
     sinks=True,
     opens=True,
     min_pulse_s=50e-6,
-    volt_ranges=_ranges(_VOLTS, 2_100_000),
-    amp_ranges=_ranges(_AMPS, 1_050_000),
+    volt_ranges=ranges(_VOLTS, 2_100_000),
+    amp_ranges=ranges(_AMPS, 1_050_000),
 )
 NOMINAL = {each.top: f"{each.top / OVER_RANGE:g}" for each in SPEC.ranges + SPEC.amp_ranges}
 
@@ -51,16 +45,11 @@ class B2902(Driver):
         self._sources = (Channel(self, 1), Channel(self, 2))
 
 
-class Channel(Smu):
-    spec = SPEC
+class Channel(SmuChannel):
+    max_limit_a = MAX_LIMIT_A
 
     def __init__(self, driver: Driver, n: int) -> None:
-        self._driver = driver
-        self._n = n
-        self._volt_range = SPEC.volt_ranges[-1]
-        self._limit_range = SPEC.amp_ranges[-1]
-        self._listening = False
-        self._output = f":OUTP{n} {{}}"
+        super().__init__(driver, n, SPEC, f":OUTP{n} {{}}", f":OUTP{n}?")
         self._low = f":OUTP{n}:LOW {{}}"
         self._mode = f":SOUR{n}:FUNC:MODE {{}}"
         self._shape = f":SOUR{n}:FUNC:SHAP {{}}"
@@ -128,13 +117,8 @@ class Channel(Smu):
             self._confirm_floating({})
         driver.apply({self._output: "ON" if on else "OFF"})
 
-    def limited(self) -> bool:
-        query = self._trip_query()
-        return self._driver.flags(query, self._driver.ask(query), 1)[0]
-
     def read_amps(self, expected: float, nplc: float) -> Reading:
-        if self._listening:
-            raise self._driver.refusal(f"channel {self._n} is a voltmeter now, and measures no current")
+        self._require_forcing("measure a current")
         highest = self._limit_range
         on = self._driver.range_for("a current", min(abs(expected), highest.top), SPEC.amp_ranges)
         while True:
@@ -144,12 +128,6 @@ class Channel(Smu):
             if abs(value) != SENTINEL or on == highest:
                 return self._driver.reading(value, on, noise(on, AMP_NOISE, nplc))
             on = SPEC.amp_ranges[SPEC.amp_ranges.index(on) + 1]
-
-    def read_volts(self, nplc: float) -> Reading:
-        value, limited = self._measure("VOLT", nplc, {})
-        if limited and self._listening:
-            raise self._at_limit("voltage")
-        return self._driver.reading(value, self._volt_range, noise(self._volt_range, VOLT_NOISE, nplc))
 
     def listen(self) -> None:
         self._require_off("become a voltmeter")
@@ -170,8 +148,7 @@ class Channel(Smu):
 
     def pulse(self, volts: float, seconds: float) -> None:
         driver, n = self._driver, self._n
-        if self._listening:
-            raise driver.refusal(f"channel {n} is a voltmeter now, and cannot pulse")
+        self._require_forcing("pulse")
         width = driver.within("a pulse width", seconds, SPEC.min_pulse_s or 0.0, MAX_PULSE_S)
         settings: Settings = {
             self._shape: "PULS",
@@ -180,6 +157,9 @@ class Channel(Smu):
         }
         # One pulse with no delay is the reset state of the trigger system.
         driver.flags("*OPC?", driver.apply(settings, f":INIT:TRAN (@{n});*OPC?", width), 1)
+
+    def _measure_volts(self, nplc: float) -> tuple[float, bool]:
+        return self._measure("VOLT", nplc, {})
 
     def _measure(self, quantity: str, nplc: float, settings: Settings) -> tuple[float, bool]:
         driver = self._driver
@@ -193,18 +173,3 @@ class Channel(Smu):
 
     def _trip_query(self) -> str:
         return f":SENS{self._n}:{'VOLT' if self._listening else 'CURR'}:PROT:TRIP?"
-
-    def _checked_level(self, volts: float) -> float:
-        return self._driver.within("a voltage", volts, -self._volt_range.top, self._volt_range.top)
-
-    def _checked_limit(self, amps: float) -> tuple[float, Range]:
-        limit = self._driver.within("a current limit", amps, SPEC.min_limit_a, MAX_LIMIT_A)
-        return limit, self._driver.range_for("a current limit", limit, SPEC.amp_ranges)
-
-    def _require_off(self, purpose: str) -> None:
-        driver, query = self._driver, f":OUTP{self._n}?"
-        if driver.known.get(self._output) != "OFF" and driver.flags(query, driver.ask(query), 1)[0]:
-            raise driver.refusal(f"channel {self._n} must be off to {purpose}")
-
-    def _at_limit(self, quantity: str) -> InstrumentError:
-        return ComplianceError(f"{self._driver.name} channel {self._n} is at its {quantity} limit")

@@ -1,0 +1,151 @@
+"""One Keithley SourceMeter channel. The models differ in their commands, not in the order of them."""
+
+from typing import NamedTuple
+
+from instruments.drivers.base import LINE_HZ, Driver, Settings, noise
+from instruments.drivers.smu import AMP_NOISE, SmuChannel
+from instruments.roles import Range, Reading, SourceSpec
+
+CONVERSIONS = 3  # in one reading with autozero: the signal, the reference and zero
+
+
+class Commands(NamedTuple):
+    """A model's commands. `{}` stands for the value."""
+
+    over_range: float  # a range's top, over its name
+    nplc_span: tuple[float, float]
+    open_when_off: Settings
+    setup: Settings
+    output: str  # ON or OFF
+    force_volts: Settings
+    force_no_amps: Settings
+    level: str
+    volt_range: str
+    amp_limit: str  # each limit also selects the measuring range that holds it
+    volt_limit: str
+    sense_volts: Settings
+    sense_amps: Settings
+    volt_nplc: str
+    amp_nplc: str
+    lowest_amp_range: str
+    output_query: str
+    amp_trip_query: str
+    volt_trip_query: str
+    # Each reading gives its value, whether the source is at its limit, and whether the output is on.
+    read_volts: str  # `{}` is the trip query
+    read_amps: str  # `{}` is the range to go back to
+
+
+class Channel(SmuChannel):
+    max_limit_a = 0.1
+
+    def __init__(self, driver: Driver, n: int, spec: SourceSpec, commands: Commands) -> None:
+        super().__init__(driver, n, spec, commands.output, commands.output_query)
+        self._commands = commands
+
+    def prepare(self, max_volts: float, limit_amps: float) -> None:
+        driver, commands = self._driver, self._commands
+        volt_range = driver.range_for("a voltage", max_volts, self.spec.volt_ranges)
+        limit, limit_range = self._checked_limit(limit_amps)
+        driver.known.pop(commands.output, None)
+        driver.known.pop(commands.amp_limit, None)
+        driver.apply(
+            {
+                **commands.open_when_off,
+                commands.output: "OFF",
+                **commands.force_volts,
+                **commands.setup,
+                **commands.sense_amps,
+                commands.level: 0.0,
+                commands.volt_range: self._nominal(volt_range),
+                commands.amp_limit: limit,
+            }
+        )
+        self._volt_range, self._limit_range, self._listening = volt_range, limit_range, False
+
+    def set(self, volts: float) -> None:
+        commands, level = self._commands, self._checked_level(volts)
+        if self._listening:
+            self._require_off("go back to forcing a voltage")
+        self._driver.apply({commands.level: level, **commands.force_volts})
+        self._listening = False
+
+    def limit(self, amps: float) -> None:
+        limit, limit_range = self._checked_limit(amps)
+        self._driver.apply({self._commands.amp_limit: limit})
+        self._limit_range = limit_range
+
+    def output(self, on: bool) -> None:
+        """A reset or a power cycle makes off mean 0 V, which would pull on a pin. So both ways undo that."""
+        driver, commands = self._driver, self._commands
+        if on:
+            driver.apply({**commands.open_when_off, commands.output: "ON"})
+        else:
+            driver.known.pop(commands.output, None)
+            driver.apply({commands.output: "OFF", **commands.open_when_off})
+
+    def read_amps(self, expected: float, nplc: float) -> Reading:
+        """A low measuring range lowers the limit too, so it autoranges, and for this one reading only."""
+        self._require_forcing("measure a current")
+        driver, commands, highest = self._driver, self._commands, self._limit_range
+        on = driver.range_for("a current", min(abs(expected), highest.top), self.spec.amp_ranges)
+        value, limited = self._measure(
+            {**commands.sense_amps, commands.lowest_amp_range: self._nominal(on)},
+            commands.amp_nplc,
+            nplc,
+            commands.read_amps.format(self._nominal(highest)),
+        )
+        if limited:
+            raise self._at_limit("current")
+        # On its way down from the limit's range, it does not enter one whose name is below the value.
+        reach = min(max(abs(value) * commands.over_range, on.top), highest.top)
+        on = driver.range_for("a current", reach, self.spec.amp_ranges)
+        return driver.reading(value, on, noise(on, AMP_NOISE, nplc))
+
+    def listen(self) -> None:
+        self._require_off("become a voltmeter")
+        commands = self._commands
+        self._driver.known.pop(commands.volt_limit, None)  # forcing a voltage moves the measuring range
+        self._driver.apply(
+            {**commands.force_no_amps, **commands.sense_volts, commands.volt_limit: self._volt_range.top}
+        )
+        self._listening = True
+
+    def pulse(self, volts: float, seconds: float) -> None:
+        raise self._refusal("cannot time a pulse")
+
+    def _checked_pulse(self, volts: float, seconds: float, longest: float) -> tuple[float, float]:
+        self._require_forcing("pulse")
+        width = self._driver.within("a pulse width", seconds, self.spec.min_pulse_s or 0.0, longest)
+        return self._checked_level(volts), width
+
+    def _run_pulse(self, settings: Settings, start: str, width: float) -> None:
+        """`start` waits for the pulse's end, and then asks whether the output is on."""
+        if not self._driver.flags(start, self._driver.apply(settings, start, width), 1)[0]:
+            raise self._found_off("pulse")
+
+    def _measure_volts(self, nplc: float) -> tuple[float, bool]:
+        commands = self._commands
+        query = commands.read_volts.format(self._trip_query())
+        return self._measure(commands.sense_volts, commands.volt_nplc, nplc, query)
+
+    def _measure(self, settings: Settings, set_nplc: str, nplc: float, query: str) -> tuple[float, bool]:
+        driver = self._driver
+        nplc = driver.within("an NPLC", nplc, *self._commands.nplc_span)
+        reply = driver.apply({**settings, set_nplc: nplc}, query, CONVERSIONS * nplc / LINE_HZ)
+        value, tripped, on = driver.numbers(query, reply, 3)
+        if tripped not in (0, 1) or on not in (0, 1):
+            raise driver.nonsense(query, reply)
+        if not on:  # the reading is of nothing, and would pass as a very small current
+            raise self._found_off("measure")
+        return value, tripped == 1
+
+    def _found_off(self, purpose: str) -> Exception:
+        self._driver.forget()
+        return self._refusal(f"must be on to {purpose}")
+
+    def _trip_query(self) -> str:
+        return self._commands.volt_trip_query if self._listening else self._commands.amp_trip_query
+
+    def _nominal(self, on: Range) -> str:
+        return f"{on.top / self._commands.over_range:g}"

@@ -1,0 +1,71 @@
+"""What the channels of all source-measure units share."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+
+from instruments.drivers.base import Driver, noise
+from instruments.errors import ComplianceError, InstrumentError
+from instruments.roles import Accuracy, Range, Reading, Smu, SourceSpec
+
+VOLT_NOISE = 5e-6  # rms, as a fraction of the range at 1 NPLC
+AMP_NOISE = 10e-6
+
+
+def ranges(rows: Iterable[tuple[float, float, float]], steps: int) -> tuple[Range, ...]:
+    """From a data sheet's rows of top, per cent and offset, and the number of steps up to the top."""
+    return tuple(Range(top, top / steps, Accuracy(percent / 100, offset)) for top, percent, offset in rows)
+
+
+class SmuChannel(Smu):
+    max_limit_a: float  # what every voltage range can supply
+
+    def __init__(self, driver: Driver, n: int, spec: SourceSpec, output: str, output_query: str) -> None:
+        """`output` is the command that takes ON or OFF."""
+        self.spec = spec
+        self._driver = driver
+        self._n = n
+        self._output = output
+        self._output_query = output_query
+        self._volt_range = spec.volt_ranges[-1]
+        self._limit_range = driver.range_for("a current limit", self.max_limit_a, spec.amp_ranges)
+        self._listening = False
+
+    @abstractmethod
+    def _trip_query(self) -> str: ...
+
+    @abstractmethod
+    def _measure_volts(self, nplc: float) -> tuple[float, bool]:
+        """The reading, and whether the source is at its limit."""
+
+    def limited(self) -> bool:
+        return self._flag(self._trip_query())
+
+    def read_volts(self, nplc: float) -> Reading:
+        value, limited = self._measure_volts(nplc)
+        if limited and self._listening:
+            raise self._at_limit("voltage")
+        return self._driver.reading(value, self._volt_range, noise(self._volt_range, VOLT_NOISE, nplc))
+
+    def _flag(self, query: str) -> bool:
+        return self._driver.flags(query, self._driver.ask(query), 1)[0]
+
+    def _checked_level(self, volts: float) -> float:
+        return self._driver.within("a voltage", volts, -self._volt_range.top, self._volt_range.top)
+
+    def _checked_limit(self, amps: float) -> tuple[float, Range]:
+        limit = self._driver.within("a current limit", amps, self.spec.min_limit_a, self.max_limit_a)
+        return limit, self._driver.range_for("a current limit", limit, self.spec.amp_ranges)
+
+    def _require_off(self, purpose: str) -> None:
+        if self._driver.known.get(self._output) != "OFF" and self._flag(self._output_query):
+            raise self._refusal(f"must be off to {purpose}")
+
+    def _require_forcing(self, purpose: str) -> None:
+        if self._listening:
+            raise self._refusal(f"is a voltmeter now, and cannot {purpose}")
+
+    def _refusal(self, text: str) -> InstrumentError:
+        return self._driver.refusal(f"channel {self._n} {text}")
+
+    def _at_limit(self, quantity: str) -> InstrumentError:
+        return ComplianceError(f"{self._driver.name} channel {self._n} is at its {quantity} limit")

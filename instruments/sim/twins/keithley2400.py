@@ -1,0 +1,104 @@
+"""A simulated Keithley 2400."""
+
+from typing import Any, ClassVar
+
+from instruments.drivers.keithley import CONVERSIONS
+from instruments.drivers.keithley2400 import SPEC
+from instruments.sim.scpi import ERRORS, Refused, boolean, choice, number, show
+from instruments.sim.twin import ScpiTwin, Setting, command
+from instruments.sim.twins.keithley import OFF_MODE, SETTINGS, KeithleyTwin, quantity
+from instruments.sim.twins.smu import NOT_A_NUMBER
+
+LEVEL_S = 7e-3  # on top of the message's own time
+OUTPUT_OFF, TOO_SMALL, ABOVE_LIMIT = 803, 822, 824
+ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
+ELEMENT = choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
+LIMITED_BIT = 8
+
+
+class Keithley2400(KeithleyTwin, ScpiTwin):
+    identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,SIMULATED,C32   Oct  4 2010 14:20:11/A02  /S/K"
+    spec = SPEC
+    conversions = CONVERSIONS
+    error_texts = ERRORS | {
+        OUTPUT_OFF: "Not permitted with OUTPUT off",
+        TOO_SMALL: "Too small for sense range",
+        ABOVE_LIMIT: "Cannot exceed compliance range",
+    }
+    settings: ClassVar = SETTINGS | {
+        "off_mode": Setting(":OUTPut#:SMODe", OFF_MODE, "NORM"),
+        "amp_limit": Setting("[:SENSe#]:CURRent[:DC]:PROTection[:LEVel]", number(1e-9, 1.05), 105e-6),
+        "volt_limit": Setting("[:SENSe#]:VOLTage[:DC]:PROTection[:LEVel]", number(200e-6, 210), 21.0),
+        "concurrent": Setting("[:SENSe#]:FUNCtion:CONCurrent", boolean, True),
+    }
+
+    def reset(self) -> None:
+        super().reset()
+        self._functions = {"CURR"}
+        self._elements = set(ELEMENTS)
+
+    def change(self, n: int, name: str, value: Any) -> None:
+        state = self.state[n]
+        if name in ("volts", "amps"):
+            self.clock.sleep(LEVEL_S)
+        elif name.endswith("nplc"):
+            state["nplc"] = state["volt_nplc"] = value
+        elif name == "concurrent" and not value:
+            self._functions = {"VOLT"}
+        elif name == "sense_amp_range" and self._amp_top(n, value) > self._amp_top(n, state["amp_limit"]):
+            raise Refused(ABOVE_LIMIT)
+        elif name == "amp_limit" and not state["sense_amp_auto"] and value < 1e-3 * state["sense_amp_range"]:
+            raise Refused(TOO_SMALL)
+        limit = self._amp_limit(n)
+        super().change(n, name, value)
+        if name.startswith("sense_amp") and self._amp_limit(n) != limit:
+            self._drive(n)
+
+    def _amp_limit(self, n: int) -> float:
+        """A fixed measuring range clamps the current as well."""
+        state, limit = self.state[n], super()._amp_limit(n)
+        return limit if state["sense_amp_auto"] else min(limit, self._amp_top(n, state["sense_amp_range"]))
+
+    def _off_limit(self, n: int) -> float | None:
+        state = self.state[n]
+        return None if state["off_mode"] in ("HIMP", "GUAR") else 0.005 * self._amp_top(n, state["amp_range"])
+
+    @command("[:SENSe#]:FUNCtion[:ON]")
+    def _enable(self, n: int, first: str, *others: str) -> None:
+        named = {quantity(each) for each in (first, *others)}
+        if self.state[n]["concurrent"]:
+            self._functions |= named
+        elif others:
+            raise Refused(-108)
+        else:
+            self._functions = named
+
+    @command(":FORMat:ELEMents[:SENSe]")
+    def _format(self, first: str, *others: str) -> None:
+        self._elements = {ELEMENT(each) for each in (first, *others)}
+
+    @command(":READ?")
+    def _read(self) -> str:
+        state = self.state[1]
+        if not state["on"]:
+            raise Refused(OUTPUT_OFF)
+        # What is forced but not measured comes back as its setting.
+        values = {state["mode"]: state["volts" if state["mode"] == "VOLT" else "amps"]}
+        if "VOLT" in self._functions:
+            values["VOLT"] = self._read_volts(1, state["nplc"])
+        if "CURR" in self._functions:
+            values["CURR"] = self._read_amps(1, state["nplc"])
+        values["TIME"] = self.clock.now()
+        if "STAT" in self._elements:
+            values["STAT"] = LIMITED_BIT * self._limited(1, state["mode"])
+        return ",".join(
+            f"{values.get(each, NOT_A_NUMBER):+.6E}" for each in ELEMENTS if each in self._elements
+        )
+
+    @command("[:SENSe#]:CURRent[:DC]:PROTection:TRIPped?")
+    def _at_current_limit(self, n: int) -> str:
+        return show(self._limited(n, "VOLT"))
+
+    @command("[:SENSe#]:VOLTage[:DC]:PROTection:TRIPped?")
+    def _at_voltage_limit(self, n: int) -> str:
+        return show(self._limited(n, "CURR"))
