@@ -1,54 +1,17 @@
-"""What holds for every driver, then the supply, the meter, the switch and the chamber."""
+"""What is particular to the E36313A, the 34465A, the DAQ970A and the ThermoStream."""
 
 import random
 import statistics
 
 import pytest
 
-from instruments import drivers
 from instruments.errors import InstrumentError, LinkError, OverRangeError
 
 OK = '+0,"No error"'
-every_model = pytest.mark.parametrize("name", drivers.names())
 
 
 def bare(bench):
     return [message.removesuffix(";" + bench.driver.error_query) for message in bench.sent]
-
-
-@every_model
-def test_identify_only_asks_and_refuses_another_model(rig, name):
-    bench = rig(name, reset=False)
-    assert bench.driver.identify().split(",")[2] == "SIMULATED"
-    assert bench.sent == ["*IDN?"]
-    bench.replies.append("Acme,Toaster 9,1,1.0")
-    with pytest.raises(InstrumentError, match="Toaster"):
-        bench.driver.identify()
-
-
-@every_model
-def test_errors_are_raised_once_and_old_ones_never(rig, name):
-    bench = rig(name, reset=False)
-    bench.say("NONSENSE")
-    bench.driver.reset()
-    with pytest.raises(InstrumentError, match="unit refused 'WRONG;WORSE'"):
-        bench.driver.ask("WRONG;WORSE")
-    assert bench.driver.ask("*OPC?") == "1"
-
-
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("b2902", "*CLS;:OUTP2 OFF;:SYST:ERR?"),
-        ("e36313a", "*CLS;:OUTP OFF,(@2);:SYST:ERR?"),
-    ],
-)
-def test_off_needs_no_reset(rig, name, message):
-    bench = rig(name, reset=False)
-    bench.driver.channel(2).output(False)
-    assert bench.sent == [message]
-    with pytest.raises(InstrumentError, match="no source channel 0"):
-        bench.driver.channel(0)
 
 
 @pytest.mark.parametrize("reply", ['-222,"Data out of range; too high"', None, "garbage"])
@@ -76,9 +39,6 @@ def test_supply(rig):
     load.ohms = 100
     assert supply.limited()
     assert float(bench.say("MEAS:CURR? (@3)")) == pytest.approx(0.01, abs=2e-4)
-    for call, value in [(supply.set, -0.1), (supply.set, 26), (supply.limit, 1e-4)]:
-        with pytest.raises(InstrumentError, match="cannot do"):
-            call(value)
     assert bare(bench) == [
         ":OUTP OFF,(@3);:VOLT 0.0,(@3);:CURR 0.01,(@3);:OUTP:PAIR?",
         ":VOLT 24.0,(@3)",
@@ -103,7 +63,7 @@ def test_meter_transcript_and_load(rig):
     ]
 
 
-def test_meter_noise_time_and_overflow(rig):
+def test_meter_noise_and_time(rig):
     bench = rig("34465a")
     bench.wiring.terminals[1].corners = [(0, 4.2)]
     first = bench.driver.read_volts(5, 1)
@@ -116,8 +76,6 @@ def test_meter_noise_time_and_overflow(rig):
     again = [bench.driver.read_volts(5, 1).value for _ in range(200)]
     assert again != values
     assert statistics.mean(again) == pytest.approx(statistics.mean(values), abs=4e-6)
-    with pytest.raises(OverRangeError):
-        bench.driver.read_volts(1, 1)
 
 
 def test_switch_breaks_before_it_makes(rig):

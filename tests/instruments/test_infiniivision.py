@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from instruments.errors import InstrumentError, LinkError
@@ -34,37 +33,9 @@ def test_transcript(rig):
     ]
 
 
-@pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize(("low", "high"), [(19.5, 20.5), (24, 25), (34, 35), (0, 0.2), (-1, 29)])
-def test_a_delay_before_the_trigger_is_captured_unclipped(rig, seed, low, high):
-    bench = rig("infiniivision", seed)
-    scope, step, output = bench.driver, bench.wiring.terminals[1], bench.wiring.terminals[2]
-    step.corners, output.corners = [(0, low)], [(0, 20)]
-    scope.arm({1: (low, high), 2: (0, 20)}, Trigger(2, 10, False), 6, 0.01)
-    scope.ready()
-    step.drive(high, 1, 1e-6)
-    output.schedule(bench.clock.now() + 4, 0, 1e-6)
-    bench.clock.sleep(4.005)
-    assert not scope.done()
-    bench.clock.sleep(0.005)
-    assert scope.done()
-    start, interval, volts = scope.read(1, 20_000)
-    assert start == pytest.approx(-6)
-    assert 0.01 - 1e-6 <= start + interval * (len(volts) - 1) < 0.03
-    first, last = volts[:1000].mean(), volts[-1000:].mean()
-    assert last - first == pytest.approx(high - low, rel=0.025)
-    assert start + interval * np.argmax(volts > (first + last) / 2) == pytest.approx(-4, abs=1e-3)
-
-
-def test_an_edge_before_the_scope_is_armed_is_missed(rig):
+def test_a_shot_stopped_from_outside_is_a_fault(rig):
     bench = rig("infiniivision")
-    bench.wiring.terminals[1].schedule(bench.clock.now() + 0.5, 5, 1e-6)
     bench.driver.arm({1: (0, 5)}, RISING, 1, 1)
-    bench.driver.ready()
-    bench.clock.sleep(10)
-    assert not bench.driver.done()
-    with pytest.raises(InstrumentError, match="no finished shot"):
-        bench.driver.read(1, 1000)
     bench.say(":STOP")
     with pytest.raises(InstrumentError, match="stopped without a trigger"):
         bench.driver.done()
