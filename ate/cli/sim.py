@@ -1,0 +1,56 @@
+"""`ate sim serve`: the simulated bench on loopback sockets, in real time."""
+
+import time
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ate.cli.options import add_chip_arguments, add_part_arguments, chips_from, part_from
+from ate.errors import InputError, at
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    purpose = "serve a simulated bench on loopback sockets, in real time, until stopped"
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    serve = actions.add_parser("serve", help=purpose, description=purpose.capitalize() + ".")
+    add_part_arguments(serve)
+    serve.add_argument(
+        "--bench",
+        default="keysight",
+        metavar="NAME|FILE",
+        help="the bench to simulate: keysight (the default), keithley, minimal or a bench file",
+    )
+    serve.add_argument(
+        "--write-bench",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="where to write the served bench's file, for `ate run --bench`",
+    )
+    add_chip_arguments(serve)
+
+
+def main(args: Namespace) -> int:
+    from ate.bench.file import load_bench, locate
+    from ate.bench.wiring import Wiring
+    from ate.signals import StopRequest
+    from ate.sim.serve import SERIAL, serve
+
+    part, source, target = part_from(args, examples=True), locate(args.bench), args.write_bench
+    bench = load_bench(source)
+    if target.exists() and target.samefile(source):
+        raise InputError(f"{target}: is the bench being simulated; give --write-bench another file")
+    with at(source):
+        wiring = Wiring(bench, part)
+    with StopRequest() as stop, serve(wiring, chips_from(args), target, args.library) as sim:
+        print(f"Serving a SIMULATED {source.stem} bench, with {part.name} chip {SERIAL} in its socket.")
+        if part.examples:
+            options = " ".join(f"--option {name}={part.options[name]}" for name in part.examples)
+            print(f"Example values stand in for options that were not given. A run needs them too: {options}")
+        print(f"The addresses are in {target}. Ctrl-C stops.", flush=True)
+        while stop.signal is None:
+            time.sleep(0.05)
+    for stress in sim.overstress():
+        print(f"The simulated chip was overstressed: {stress}")
+    if live := sim.live():
+        print(f"Left on: {', '.join(dict.fromkeys(live))}")
+    return 128 + stop.signal

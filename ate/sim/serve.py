@@ -1,0 +1,60 @@
+"""A simulated bench on loopback sockets, and the bench file that leads to it."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import date
+from pathlib import Path
+
+import msgspec
+import tomli_w
+from msgspec.structs import replace
+
+from ate.bench.file import BenchFile
+from ate.bench.wiring import Wiring
+from ate.errors import InputError
+from ate.sim.bench import Chips, SimBench
+from instruments.sim.server import PacedClock, Server
+
+SERIAL = "0001"
+_HEADING = "# A SIMULATED bench, written by `ate sim serve`. Its addresses hold while that command runs.\n\n"
+
+
+@contextmanager
+def serve(wiring: Wiring, chips: Chips, path: Path, library: Sequence[Path] = ()) -> Iterator[SimBench]:
+    """Serve the bench with one chip in its socket. `path` appears, whole, once every instrument listens."""
+    clock = PacedClock()
+    with clock.turn():
+        sim = SimBench(wiring, chips, clock, library)
+        sim.load(SERIAL)
+    with Server(sim.twins, clock) as server:
+        _write(path, _at(wiring.bench, server.addresses))
+        yield sim
+
+
+def _at(bench: BenchFile, addresses: Mapping[str, str]) -> BenchFile:
+    """The same bench at these sockets, where serial settings and other terminators do not apply."""
+    instruments = {
+        name: replace(
+            each,
+            address=addresses[name],
+            settings={key: value for key, value in each.settings.items() if key == "timeout"},
+        )
+        for name, each in bench.instruments.items()
+    }
+    return replace(bench, instruments=instruments, visa="@py")
+
+
+def _write(path: Path, bench: BenchFile) -> None:
+    text = _HEADING + tomli_w.dumps(msgspec.to_builtins(bench, builtin_types=(date,)))
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a file")
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
