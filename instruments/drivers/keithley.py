@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from instruments.drivers.base import LINE_HZ, Driver, Settings, noise
 from instruments.drivers.smu import AMP_NOISE, SmuChannel
-from instruments.roles import Range, Reading, SourceSpec
+from instruments.errors import InstrumentError
+from instruments.roles import Reading, SourceSpec
 
 CONVERSIONS = 3  # in one reading with autozero: the signal, the reference and zero
 
@@ -34,6 +35,7 @@ class Commands(NamedTuple):
     # Each reading gives its value, whether the source is at its limit, and whether the output is on.
     read_volts: str  # `{}` is the trip query
     read_amps: str  # `{}` is the range to go back to
+    max_lowest_a: float = 0.1  # the most that `lowest_amp_range` takes
 
 
 class Channel(SmuChannel):
@@ -42,6 +44,9 @@ class Channel(SmuChannel):
     def __init__(self, driver: Driver, n: int, spec: SourceSpec, commands: Commands) -> None:
         super().__init__(driver, n, spec, commands.output, commands.output_query)
         self._commands = commands
+        self._names = {
+            each.top: f"{each.top / commands.over_range:g}" for each in spec.volt_ranges + spec.amp_ranges
+        }
 
     def prepare(self, max_volts: float, limit_amps: float) -> None:
         driver, commands = self._driver, self._commands
@@ -57,7 +62,7 @@ class Channel(SmuChannel):
                 **commands.setup,
                 **commands.sense_amps,
                 commands.level: 0.0,
-                commands.volt_range: self._nominal(volt_range),
+                commands.volt_range: self._names[volt_range.top],
                 commands.amp_limit: limit,
             }
         )
@@ -89,11 +94,12 @@ class Channel(SmuChannel):
         self._require_forcing("measure a current")
         driver, commands, highest = self._driver, self._commands, self._limit_range
         on = driver.range_for("a current", min(abs(expected), highest.top), self.spec.amp_ranges)
+        lowest = min(float(self._names[on.top]), commands.max_lowest_a)
         value, limited = self._measure(
-            {**commands.sense_amps, commands.lowest_amp_range: self._nominal(on)},
+            {**commands.sense_amps, commands.lowest_amp_range: lowest},
             commands.amp_nplc,
             nplc,
-            commands.read_amps.format(self._nominal(highest)),
+            commands.read_amps.format(self._names[highest.top]),
         )
         if limited:
             raise self._at_limit("current")
@@ -140,12 +146,9 @@ class Channel(SmuChannel):
             raise self._found_off("measure")
         return value, tripped == 1
 
-    def _found_off(self, purpose: str) -> Exception:
+    def _found_off(self, purpose: str) -> InstrumentError:
         self._driver.forget()
         return self._refusal(f"must be on to {purpose}")
 
     def _trip_query(self) -> str:
         return self._commands.volt_trip_query if self._listening else self._commands.amp_trip_query
-
-    def _nominal(self, on: Range) -> str:
-        return f"{on.top / self._commands.over_range:g}"

@@ -50,6 +50,7 @@ COMMANDS = Commands(
     volt_trip_query=":SENS:VOLT:PROT:TRIP?",
     read_volts=":READ?;{};:OUTP?",
     read_amps=":SENS:CURR:RANG:AUTO ON;:READ?;:SENS:CURR:PROT:TRIP?;:OUTP?;:SENS:CURR:RANG {}",
+    max_lowest_a=100e-6,
 )
 
 

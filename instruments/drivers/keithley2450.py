@@ -1,6 +1,6 @@
 """Keithley 2450, in its own SCPI command set: one source-measure channel."""
 
-from instruments.drivers.base import Driver, Settings
+from instruments.drivers.base import Driver
 from instruments.drivers.keithley import Channel, Commands
 from instruments.drivers.smu import ranges
 from instruments.link import Link
@@ -103,5 +103,5 @@ class _Channel(Channel):
             driver.known.pop(_LEVELS, None)
             driver.known.pop(_BLOCKS, None)
         self._listed_with = held
-        settings: Settings = {_LEVELS: f"{peak},{rest}", _BLOCKS: width}
-        self._run_pulse(settings, ":INIT;*WAI;:OUTP?", width)
+        driver.apply({_LEVELS: f"{peak},{rest}"})  # on its own: if it is refused, the old list must not run
+        self._run_pulse({_BLOCKS: width}, ":INIT;*WAI;:OUTP?", width)

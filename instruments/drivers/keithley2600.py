@@ -1,9 +1,8 @@
 """Keithley 2602B and 2636B: two source-measure channels, commanded in TSP, which is Lua."""
 
-import re
 from dataclasses import replace
 
-from instruments.drivers.base import Driver, Settings
+from instruments.drivers.base import NUMBER, Driver, Settings
 from instruments.drivers.keithley import Channel, Commands
 from instruments.drivers.smu import ranges
 from instruments.link import Link
@@ -11,8 +10,6 @@ from instruments.roles import SourceSpec
 
 MAX_DELAY_S = 100_000.0
 SMUS = {1: "smua", 2: "smub"}
-# The last four values of a reply: code, text, severity and node.
-_ENTRY = re.compile(r"(?:(.*)\t)?(-?\d+(?:\.\d+)?(?:e[+-]\d\d)?)\t([^\t]*)\t[-+.e\d]+\t[-+.e\d]+")
 
 _AMPS = [
     (10.1e-6, 0.025, 1.5e-9),
@@ -103,12 +100,12 @@ class Keithley2600(Driver):
 
     def _checked(self, message: str, reply: str) -> str:
         """The printed values, as SCPI would give them."""
-        entry = _ENTRY.fullmatch(reply)
-        if entry is None:
+        fields = reply.split("\t")  # the last four are the error's code, text, severity and node
+        if len(fields) < 4 or not all(map(NUMBER.fullmatch, (fields[-4], *fields[-2:]))):
             raise self.nonsense(message, reply)
-        if code := float(entry[2]):
-            raise self.refusal(f"refused {message!r}: {code:g}, {entry[3]}")
-        return (entry[1] or "").replace("\t", ";").replace("true", "1").replace("false", "0")
+        if code := float(fields[-4]):
+            raise self.refusal(f"refused {message!r}: {code:g}, {fields[-3]}")
+        return ";".join(fields[:-4]).replace("true", "1").replace("false", "0")
 
 
 class Keithley2602B(Keithley2600):

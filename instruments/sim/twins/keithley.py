@@ -1,5 +1,7 @@
 """What the simulated Keithley SourceMeters share."""
 
+from bisect import bisect_left
+from functools import cached_property
 from typing import Any, ClassVar
 
 from instruments.sim.scpi import boolean, choice, number
@@ -53,13 +55,16 @@ class KeithleyTwin(SmuTwin):
             self.clock.sleep(RELAY_S)
         super().change(n, name, value)
 
+    @cached_property
+    def _amp_tops(self) -> list[float]:
+        return [each.top for each in self.spec.amp_ranges]
+
     def _amp_top(self, n: int, amps: float) -> float:
         return holding(self._amp_adcs[n], amps).range.top
 
     def _autorange(self, n: int, amps: float) -> float:
         state = self.state[n]
         span: float = max(abs(amps) * self.over_range, state["sense_amp_low"])
-        self.clock.sleep(
-            RANGE_STEP_S * sum(span <= each.top < state["amp_limit"] for each in self.spec.amp_ranges)
-        )
+        steps = bisect_left(self._amp_tops, state["amp_limit"]) - bisect_left(self._amp_tops, span)
+        self.clock.sleep(RANGE_STEP_S * steps)
         return span

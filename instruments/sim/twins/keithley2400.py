@@ -43,6 +43,8 @@ class Keithley2400(KeithleyTwin, ScpiTwin):
             self.clock.sleep(LEVEL_S)
         elif name.endswith("nplc"):
             state["nplc"] = state["volt_nplc"] = value
+        elif name == "sense_amp_low" and value > 105e-6:
+            raise Refused(-222)
         elif name == "concurrent" and not value:
             self._functions = {"VOLT"}
         elif name == "sense_amp_range" and self._amp_top(n, value) > self._amp_top(n, state["amp_limit"]):

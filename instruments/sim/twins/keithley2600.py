@@ -1,6 +1,7 @@
 """A simulated Keithley 2602B or 2636B."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 from instruments.drivers.keithley2600 import MAX_DELAY_S, SMUS, SPEC_2602B, SPEC_2636B
@@ -146,22 +147,21 @@ class Keithley2600(KeithleyTwin):
 
     def _call(self, call: Call) -> tuple[Any, ...]:
         """The values that the function returns."""
-        arguments = [self._value(each) for each in call.arguments[:-1]]
-        for last in call.arguments[-1:]:  # only a call in the last place gives all its values
-            arguments += self._call(last) if isinstance(last, Call) else [self._value(last)]
-        owner, _, member = call.name.partition(".")
+        name, given = call
+        if given and isinstance(given[-1], Call):  # only a call in the last place gives all its values
+            arguments = [*map(self._value, given[:-1]), *self._call(given[-1])]
+        else:
+            arguments = [*map(self._value, given)]
+        if name in self._functions:
+            return self._functions[name](self, arguments) or ()
+        owner, _, member = name.partition(".")
         if owner in CHANNELS and member in self._methods:
             return self._methods[member](self, CHANNELS[owner], arguments) or ()
-        if call.name in self._functions:
-            return self._functions[call.name](self, arguments) or ()
         raise Refused(RUNTIME_ERROR)
 
     def _print(self, values: list[Any]) -> None:
-        form = f".{int(self.state[1]['digits']) - 1}e"
-        texts = [
-            format(each, form) if isinstance(each, float) else each if isinstance(each, str) else _word(each)
-            for each in values
-        ]
+        digits = int(self.state[1]["digits"])
+        texts = ["table" if isinstance(each, list) else _text(each, digits) for each in values]
         self._printed += "\t".join(texts) + "\n"
 
     def _next_error(self, _: list[Any]) -> tuple[float, str, float, float]:
@@ -214,8 +214,11 @@ class Keithley2600(KeithleyTwin):
     }
 
 
-def _word(value: Any) -> str:
-    return "nil" if value is None else str(value).lower() if isinstance(value, bool) else "table"
+@lru_cache(maxsize=256, typed=True)
+def _text(value: float | str | None, digits: int) -> str:
+    if isinstance(value, float):
+        return f"{value:.{digits - 1}e}"
+    return value if isinstance(value, str) else "nil" if value is None else str(value).lower()
 
 
 class Keithley2602B(Keithley2600):

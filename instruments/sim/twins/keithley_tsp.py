@@ -22,6 +22,7 @@ class Assignment(NamedTuple):
     value: Any
 
 
+@lru_cache(maxsize=4096)
 def parse(message: str) -> list[Call | Assignment]:
     return [statement for part in message.split(";") for statement in _statements(part)]
 
