@@ -52,7 +52,10 @@ class Session:
             trace = stack.enter_context(self._recorder()) if request.trace else None
             rack = Rack(self.bench, self.manager, trace.clock(self.clock) if trace else self.clock, trace)
             stopping = trace.stopping(stopping) if trace else stopping
-            return sequence(self.job, request, self.record, self.folder, rack, handler, watcher, stopping)
+            outcome = sequence(self.job, request, self.record, self.folder, rack, handler, watcher, stopping)
+            if trace and trace.failure:
+                watcher.say(f"The trace ends early: {trace.failure}")
+            return outcome
 
     def _recorder(self) -> Recorder:
         assert self.request.trace

@@ -134,6 +134,10 @@ class Scope(ABC):
         """Wait until a trigger would be taken, which is only after `before` has been recorded."""
 
     @abstractmethod
+    def triggered(self) -> bool:
+        """Whether the shot has had its trigger, which is known well before it is complete."""
+
+    @abstractmethod
     def done(self) -> bool:
         """Whether the shot has triggered and is complete."""
 

@@ -19,6 +19,7 @@ _SAME_ERROR_V = 0.6  # a cell source's error, once read back, is taken to hold t
 class Bench(Power):
     def __init__(self, wiring: Wiring, rack: Rack, stopping: Callable[[], bool] = lambda: False) -> None:
         super().__init__(wiring, rack, stopping)
+        self._overrun = 0.0  # how much longer than asked the scope's shot may last
         self._cell_errors: dict[int, tuple[float, Reading]] = {}
 
     def release(self) -> None:
@@ -67,7 +68,10 @@ class Bench(Power):
     def tolerance(self, pin: str, ref: str) -> float:
         """How far the voltage between two driven pins may be from nominal, by the sources' specifications."""
         sources = self._under(pin) ^ self._under(ref)
-        return sum(self.route.ranges[source].accuracy.at(self._levels.get(source, 0.0)) for source in sources)
+        ranges = {source: self.route.ranges[source] for source in sorted(sources)}
+        return sum(
+            on.accuracy.at(self._levels.get(source, 0.0)) + on.step / 2 for source, on in ranges.items()
+        )
 
     def error(self, pin: str, ref: str) -> Reading:
         """How much higher than nominal the voltage between two driven pins really is."""
@@ -116,6 +120,7 @@ class Bench(Power):
         probes = self.route.probes
         channels = {probes[signal].channel: screen for signal, screen in screens.items()}
         self.scope.arm(channels, Trigger(probes[trigger[0]].channel, *trigger[1:]), before, after)
+        self._overrun = (self.scope.overrun - 1) * (before + after)
         if wait:
             self.scope.ready()
 
@@ -125,7 +130,7 @@ class Bench(Power):
         self.wait(soonest)
         while not self.scope.done():
             waited = self.clock.now() - start
-            if waited > latest:
+            if waited > latest + self._overrun:
                 self.scope.stop()
                 return False
             self.wait(min(0.02, max(0.002, 0.1 * (waited - soonest))))

@@ -11,6 +11,7 @@ from ate.errors import InputError, at, unknown
 from ate.files.library import find
 from ate.files.toml import convert, read_toml
 from instruments import drivers
+from instruments.drivers.plugins import PluginError
 from instruments.link import check_address, checked_settings
 from instruments.roles import Chamber, Meter, Scope, SourceSpec, Switch
 
@@ -69,6 +70,8 @@ class BenchFile(Struct, forbid_unknown_fields=True, omit_defaults=True):
             return drivers.find(self.instruments[name].driver)
         except KeyError:
             raise unknown("driver", self.instruments[name].driver, drivers.names()) from None
+        except PluginError as error:
+            raise InputError(str(error)) from None
 
     def spec(self, terminal: Terminal) -> SourceSpec:
         name, channel = terminal
@@ -95,7 +98,7 @@ def load_bench(path: Path) -> BenchFile:
                 bench.driver(name)
                 try:
                     check_address(bench.instruments[name].address)
-                    checked_settings(bench.instruments[name].settings)
+                    checked_settings(bench.instruments[name].settings, bench.instruments[name].address)
                 except ValueError as error:
                     raise InputError(str(error)) from None
         _check_roles(bench)

@@ -45,7 +45,9 @@ class Guard:
                 plus, minus = set(sums[rating.pin]), set(sums[rating.ref])
                 terms = tuple((source, 1 if source in plus else -1) for source in sorted(plus ^ minus))
                 ranges = [route.ranges[source] for source, _ in terms]
-                self._rules.append(_Rule(rating, terms, sum(each.accuracy.at(each.top) for each in ranges)))
+                self._rules.append(
+                    _Rule(rating, terms, sum(each.accuracy.at(each.top) + each.step for each in ranges))
+                )
         self._touching = {
             source: [rule for rule in self._rules if source in dict(rule.terms)] for source in sources
         }

@@ -11,6 +11,7 @@ from ate.methods.base import Failure, Formula, Measured, Method, Outputs
 from ate.methods.context import Context, Stage, opposite, say
 from ate.methods.search import Bracket, OutOfReach, find, sweep
 from ate.methods.traces import crossings, output_screen, series, step_screen, threshold_level
+from ate.methods.trials import LATE_LOOKS, TOO_SLOW
 from instruments.errors import InstrumentError
 from instruments.roles import Waveform
 from reports.records import Plot, Series
@@ -163,14 +164,21 @@ class CounterReset(Method, kw_only=True):
 
         def resets(width: float) -> bool:
             lead = min(max(0.1 * count, 4 * width, 0.05), 0.7 * count)
-            self._clear(test, _LONGEST_DIP)
-            bench.move(high.state)
-            bench.wait(lead)
-            bench.pulse(low.state, width)
-            log.append(
-                (width + widening, test.wait_for(self.until, count - lead / 2, count - lead / 2) is None)
-            )
-            return log[-1][1]
+            for _ in range(LATE_LOOKS):
+                self._clear(test, _LONGEST_DIP)
+                bench.move(high.state)
+                start = bench.clock.now()
+                bench.wait(lead)
+                dipped = bench.clock.now()
+                bench.pulse(low.state, width)
+                bench.wait(start + count + width + lead / 4 - bench.clock.now())
+                switched = test.wait_for(self.until, 0.0) is not None
+                if dipped < start + 0.9 * count and (
+                    not switched or bench.clock.now() < dipped + 0.995 * count
+                ):
+                    log.append((width + widening, not switched))
+                    return not switched
+            raise InstrumentError(TOO_SLOW)
 
         reach = Bracket(bench.shortest_pulse(), min(_LONGEST_DIP, 0.5 * count))
         try:

@@ -5,12 +5,12 @@ from bisect import bisect_left
 from msgspec import field
 
 from ate.bench.routing import meter_path, route
-from ate.bench.state import Needs, Signal
+from ate.bench.state import Needs, Signal, Unable
 from ate.errors import InputError
 from ate.methods.base import Failure, Formula, Measured, Method, Outputs, Step
 from ate.methods.context import Context, Stage
 from ate.methods.search import Bracket, OutOfReach, bisect, find, sweep
-from ate.methods.trials import CurrentTrials, PulsedTrials, Trials
+from ate.methods.trials import CurrentTrials, PulsedTrials, TimelyTrials, Trials
 from instruments.roles import Reading
 from reports.records import Plot, Series
 from reports.units import engineering
@@ -60,9 +60,10 @@ class Threshold(Method, kw_only=True):
     def accuracy(self, test: Context) -> float:
         signal, wiring = test.signal(self.vary), test.wiring
         chosen, x = route(wiring, self.needs(test)), self._window(test).middle * self._course(test)[1]
-        source = chosen.ranges[
-            wiring.cell_source(signal) if isinstance(signal, int) else chosen.feeds[signal].source
-        ]
+        place = wiring.cell_source(signal) if isinstance(signal, int) else chosen.feeds[signal].source
+        source = chosen.ranges[place]
+        if self.pulse and test.value(self.pulse) < 2 * (wiring.specs[place].min_pulse_s or 0.0):
+            raise Unable(f"{place} cannot time so short a pulse exactly")
         metered = meter_path(wiring, *self._across(test)) or meter_path(wiring, *self._across(test)[::-1])
         error = 0.0 if metered is not None else source.accuracy.at(self._level(test, x))
         return (source.step + error) / abs(self._slope(test, x))
@@ -73,7 +74,7 @@ class Threshold(Method, kw_only=True):
         ends = [self.stages(test, x)[-1].state for x in (start, wish)]
         end = start + test.bench.reach(*ends) * (wish - start)
         reach = Bracket(sign * start, sign * end)  # the search runs upwards, on sign times the value
-        kind = PulsedTrials if self.pulse else Trials
+        kind = PulsedTrials if self.pulse else TimelyTrials if self.then else Trials
         trials = CurrentTrials(test, self, end) if self.senses else kind(test, self)
         signal, window = test.signal(self.vary), self._window(test)
         step = test.bench.step_of(signal) / abs(self._slope(test, sign * window.middle))

@@ -6,11 +6,14 @@ from ate.methods.base import Failure
 from ate.methods.context import Context, opposite, say
 from ate.methods.readings import steady_amps
 from ate.methods.traces import output_screen
+from instruments.errors import InstrumentError
 
 if TYPE_CHECKING:
     from ate.methods.threshold import Threshold
 
 _SENSE_NPLC = 0.1
+LATE_LOOKS = 8
+TOO_SLOW = "the computer or the instruments kept being too slow to look at the chip in time"
 
 
 class Trials:
@@ -55,6 +58,26 @@ class Trials:
         return say(self.method.until)
 
 
+class TimelyTrials(Trials):
+    """For a level that shows in how soon the chip acts. It acts in the end anyway, so a late look is void."""
+
+    def attempt(self, x: float) -> bool:
+        test, clock = self.test, self.test.bench.clock
+        *first, last = self.method.stages(test, x)
+        for _ in range(LATE_LOOKS):
+            for stage in first:
+                test.visit(stage)
+            start = clock.now()
+            test.visit(last)
+            if test.wait_for(self.method.until, self.hold, self.soonest) is None:
+                return False
+            if clock.now() - start < 1.6 * self.hold:
+                return True
+            self.disturbed = True
+            self.restore()
+        raise InstrumentError(TOO_SLOW)
+
+
 class PulsedTrials(Trials):
     """Pulses too short for a slower detector on the same pin. The scope catches an output that does not latch."""
 
@@ -63,7 +86,8 @@ class PulsedTrials(Trials):
         width, volts = test.value(self.method.pulse or 0.0), test.switch_level(pin)
         test.bench.arm({pin: output_screen(volts)}, (pin, volts, level == "high"), 0.0, 1e-3)
         test.bench.pulse(self.method.stages(test, x)[0].state, width)
-        return test.bench.captured(0.002, 0.004)
+        test.bench.wait(2e-3)
+        return test.bench.scope.triggered()
 
 
 class CurrentTrials(Trials):

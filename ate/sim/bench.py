@@ -11,7 +11,7 @@ from ate.sim.chipfile import load_chip_file
 from ate.sim.model import build_model, high
 from ate.sim.truth import ROOM_C, Population
 from instruments.clock import Clock
-from instruments.drivers import MODELS
+from instruments.drivers.plugins import PluginError
 from instruments.sim import twins, visa
 from instruments.sim.chip import Branch, Chip, Faults
 from instruments.sim.circuit import Circuit, Netlist
@@ -52,12 +52,16 @@ class SimBench:
                     card.slot: "904A" if card.rows else "903A" for card in bench.cards if card.switch == name
                 }
                 fitted = {"cards": tuple(cards.get(slot, "903A") for slot in (1, 2, 3))} if cards else {}
-                if instrument.driver not in MODELS:
-                    raise InputError(f"the driver {instrument.driver} has no simulated twin")
+                try:
+                    twin = twins.find(instrument.driver)
+                except KeyError:
+                    raise InputError(f"the driver {instrument.driver} has no simulated twin") from None
+                except PluginError as error:
+                    raise InputError(str(error)) from None
                 rng = Random(f"{chips.seed} {name}")
-                self.twins[name] = twins.find(instrument.driver)(Terminals(self.circuit, name), rng, **fitted)
+                self.twins[name] = twin(Terminals(self.circuit, name), rng, **fitted)
         self.manager = visa.manager(
-            {bench.instruments[name].address: twin for name, twin in self.twins.items()}, clock
+            {bench.instruments[name].address: each for name, each in self.twins.items()}, clock
         )
 
     def truth(self, serial: str, temp: float = ROOM_C) -> dict[str, float]:

@@ -79,6 +79,9 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
     def _armed(self) -> bool:
         return self._state() in ("WAIT", "TD", "STOP")  # a repeating signal may have ended the shot already
 
+    def triggered(self) -> bool:
+        return self._state() != "WAIT"
+
     def _finished(self) -> bool:
         return self._state() == "STOP"
 

@@ -64,13 +64,14 @@ class InfiniiVision(SingleShot):
     def _armed(self) -> bool:
         return self.flags(":AER?", self.ask(":AER?"), 1)[0]
 
+    def triggered(self) -> bool:
+        return self.done() or self._triggered
+
     def _finished(self) -> bool:
         query = ":OPER:COND?;:TER?"
         condition, triggered = (self.register(query, v) for v in self.numbers(query, self.ask(query), 2))
         self._triggered |= bool(triggered)
-        if not (
-            condition & RUNNING or self._triggered
-        ):  # which must not look like a chip that never switched
+        if not (condition & RUNNING or self._triggered):  # must not look like a chip that never switched
             raise self.refusal("stopped without a trigger")
         return not condition & RUNNING
 

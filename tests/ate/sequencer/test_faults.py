@@ -119,3 +119,20 @@ def test_a_run_starts_by_making_safe_what_a_killed_one_left_on(simulate):
         assert session.sim.live() == ["smu4"]
 
     assert simulate("HY2131-AF1A", only=["IDD"], prepare=left_on).status == 0
+
+
+@pytest.mark.parametrize(
+    ("part", "name", "method"), [("LV51134T", "Vtst", "fast"), ("HY2151", "TDTR", "sweep")]
+)
+def test_a_host_that_stalls_changes_no_value(simulate, part, name, method):
+    def stalling(session):
+        rng, real = Random(1), session.sim.twins["dmm"].handle
+        stall = 0.03 if name == "Vtst" else 0.6
+        session.sim.twins["dmm"].handle = lambda m: (
+            session.clock.sleep(stall * (rng.random() < 0.2)) or real(m)
+        )
+
+    calm, busy = (
+        simulate(part, only=[name], method=method, prepare=each).result(name) for each in (None, stalling)
+    )
+    assert busy.value == pytest.approx(calm.value, abs=2 * calm.uncertainty)
