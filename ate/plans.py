@@ -4,12 +4,14 @@ import hashlib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import FieldInfo
 
 from ate.errors import InputError, at, unknown
 from ate.expressions import expression
@@ -24,6 +26,7 @@ from ate.parts import Part
 S = TypeVar("S", bound=Struct)
 CONTACT = "CONTACT"
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_fields: Callable[[type], tuple[FieldInfo, ...]] = cache(msgspec.structs.fields)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
         reader = _Reader(part, sections)
         settings = reader.settings({key: data[key] for key in data if key not in _Sections.__struct_fields__})
         entries = {CONTACT: Entry(CONTACT, Contact(), frozenset(), (), "", "Contact check", False, True)}
+        if not any(pin.diode for pin in part.pins.values()):
+            entries.clear()
         for name in sections.tests:
             with at(f"tests.{name}"):
                 entries[name] = reader.entry(name, settings)
@@ -111,6 +116,10 @@ class _Reader:
                 raise unknown("load board component", component, self.part.board)
         if method.screen_cell is not None and not 1 <= method.screen_cell < len(self.part.taps):
             raise InputError(f"screen_cell: there is no cell {method.screen_cell}")
+        if method.follows is not None and (method.follows not in self.sections.tests or not method.before):
+            raise InputError(
+                "follows: takes the name of a test, and needs `before` for when that one is not run"
+            )
         needs = self.used & self.sections.tests.keys()
         if isinstance(method, Slope):
             if method.of not in self.part.parameters or method.between[0] == method.between[1]:
@@ -118,7 +127,7 @@ class _Reader:
             needs.add(method.of)
         row = self.part.parameters.get(name)
         if row is None:
-            if name.upper() == CONTACT or (kind != "check" and len(method.expect) != 2):
+            if name.upper() == CONTACT or (kind != "check" and len(method.expect) not in (2, 3)):
                 raise InputError(
                     f"{unknown('parameter', name, self.part.parameters)} A test with no limits needs `expect`"
                 )
@@ -143,7 +152,9 @@ class _Reader:
         if like in (*seen, name):
             raise InputError(f"like: {like} is in the end like itself")
         own = {key: value for key, value in data.items() if key != "like"}
-        return self._inherited(like, others[like], (*seen, name)) | own
+        inherited = self._inherited(like, others[like], (*seen, name))
+        inherited.pop("follows", None)
+        return inherited | own
 
     def _checked(self, struct: S) -> S:
         """`struct` with its formulas' names checked and its definitions written out. Each field's type says how."""
@@ -156,7 +167,7 @@ class _Reader:
             Outputs: self._outputs,
         }
         changes = {}
-        for field in msgspec.structs.fields(struct):
+        for field in _fields(type(struct)):
             value = getattr(struct, field.name)
             with at(field.encode_name):
                 if value is not None and field.type in readers:

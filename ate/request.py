@@ -30,6 +30,7 @@ class Request:
     options: Mapping[str, str | float] = field(default_factory=dict)
     limits: Path | None = None
     library: Sequence[Path] = ()
+    guard_band: float = 0.0
     lot: str = ""
     count: int = 1
     out: Path | None = None
@@ -57,6 +58,6 @@ def plan_job(request: Request, bench: BenchFile | None = None, examples: bool = 
         wiring = Wiring(bench, part)
     characterize = match("plan", request.plan, ("screen", "characterize")) == "characterize"
     fast = match("method", request.method, ("fast", "sweep")) == "fast"
-    job = Job(part, plan, wiring, request.temps, characterize, fast, request.only)
+    job = Job(part, plan, wiring, request.temps, characterize, fast, request.only, request.guard_band)
     job.check()
     return job

@@ -106,6 +106,10 @@ def describe(request: Request, job: Job) -> Run:
             f"{name} = {engineering(part.options[name], units.get(name, ''))}" for name in part.examples
         ]
         notes.append(f"Example values stand in for options that were not given: {', '.join(values)}.")
+    if request.guard_band:
+        notes.append(
+            f"Guard band: a value passes only {request.guard_band:g} times its uncertainty inside the limits."
+        )
     if request.only:
         notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
     if not bench.chamber:

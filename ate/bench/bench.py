@@ -1,5 +1,6 @@
 """Reading a chip's pins. With `Power`, this is all that a method can do."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from ate.bench.power import Power
@@ -13,6 +14,8 @@ from instruments.roles import Reading, Scope, Trigger, Waveform
 QUICK_NPLC = 0.02
 FINE_NPLC = 1.0
 HIGH_IMPEDANCE_V = 10.0  # a meter draws next to nothing only up to here
+INSULATION_OHMS = 1e11  # assumed of the wiring, from a pin to ground
+PROBE_LOADING = 1e-3  # what a 10 MΩ probe that cannot be removed takes off an output of up to 10 kΩ
 _SAME_ERROR_V = 0.6  # a cell source's error, once read back, is taken to hold this far around
 
 
@@ -33,7 +36,7 @@ class Bench(Power):
         """A pin's voltage against ground, by the meter or else by the SMU on that pin."""
         path = meter_path(self.wiring, pin, self.part.ground)
         if pin in self.needs.loads and nplc >= FINE_NPLC and expected > HIGH_IMPEDANCE_V:
-            self._move_meter(frozenset())  # its 10 MΩ would add to the load
+            self._move_meter(self._parked)  # its 10 MΩ would add to the load
         elif path is not None:
             return self._read_meter(path, expected, nplc)
         source = self.route.feeds[pin].source
@@ -41,15 +44,18 @@ class Bench(Power):
             self._smu(source).listen()
             self._output(source, True)
             self._listening.add(source)
-        return self._smu(source).read_volts(nplc)
+        volts = self._smu(source).read_volts(nplc)
+        probed = any(net.startswith("scope") for net in self.wiring.wired_to(pin))
+        return Reading(volts.value, volts.uncertainty + probed * PROBE_LOADING * abs(volts.value))
 
     def amps(self, pin: str, expected: float, nplc: float = FINE_NPLC) -> Reading:
         """The current into a pin, with the meter taken off the chip."""
-        self._move_meter(frozenset())
+        self._move_meter(self._parked)
         try:
-            return self._smu(self.source_of(pin)).read_amps(expected, nplc)
+            amps = self._smu(self.source_of(pin)).read_amps(expected, nplc)
         except ComplianceError:
             raise Overload(f"draws more than {self.needs.limit_amps * 1e3:g} mA at {pin}") from None
+        return Reading(amps.value, amps.uncertainty + abs(self.nominal()[pin]) / INSULATION_OHMS)
 
     def limited(self, pin: str) -> bool:
         return self.rack.sources[self.source_of(pin)].limited()
@@ -90,13 +96,24 @@ class Bench(Power):
                 return Reading(error, reading.uncertainty)
         return Reading(0.0, self.tolerance(pin, ref))
 
+    def gain_error(self, signal: Signal) -> float:
+        """How much a source's error may change, per volt away from where it was read back."""
+        return self.route.ranges[self.source_of(signal)].accuracy.gain
+
     def cell_error(self, cell: int) -> Reading:
-        volts = self.state.cells[cell - 1]
-        if cell not in self._cell_errors or abs(volts - self._cell_errors[cell][0]) > _SAME_ERROR_V:
-            self._cell_errors[cell] = volts, self.error(*self.part.taps[cell - 1 : cell + 1])
-        read_at, error = self._cell_errors[cell]
-        gain = self.route.ranges[self.source_of(cell)].accuracy.gain
-        return Reading(error.value, error.uncertainty + gain * abs(volts - read_at))
+        error = self.error(*self.part.taps[cell - 1 : cell + 1])
+        self._cell_errors[cell] = self.state.cells[cell - 1], error
+        return error
+
+    def known_cell_error(self, cell: int, state: State) -> Reading | None:
+        """The last `cell_error` of this chip's test, if it was read near enough."""
+        read_at, error = self._cell_errors.get(cell, (math.inf, Reading(0.0, 0.0)))
+        away = abs(state.cells[cell - 1] - read_at)
+        return (
+            Reading(error.value, error.uncertainty + self.gain_error(cell) * away)
+            if away < _SAME_ERROR_V
+            else None
+        )
 
     @property
     def scope(self) -> Scope:
@@ -133,7 +150,7 @@ class Bench(Power):
             if waited > latest + self._overrun:
                 self.scope.stop()
                 return False
-            self.wait(min(0.02, max(0.002, 0.1 * (waited - soonest))))
+            self.wait(min(0.02, max(0.002, 0.25 * (waited - soonest))))
         return True
 
     def waveform(self, signal: Signal, points: int) -> Waveform:

@@ -14,20 +14,17 @@ Levels = Mapping[str, float]  # volts by source
 class _Rule(NamedTuple):
     rating: Rating
     terms: tuple[tuple[str, int], ...]  # the rated voltage, as a signed sum of sources
-    margin: float  # how far those sources may be off
+    low: float  # the rating, less how far those sources may be off
+    high: float
 
     def volts(self, levels: Levels) -> float:
-        total = 0.0
-        for source, sign in self.terms:
-            total += sign * levels[source]
-        return total
+        return sum(sign * levels[source] for source, sign in self.terms)
 
     def holds(self, levels: Levels) -> bool:
-        return (
-            self.rating.low + self.margin - 1e-9
-            <= self.volts(levels)
-            <= self.rating.high - self.margin + 1e-9
-        )
+        total = 0.0
+        for source, sign in self.terms:  # as in `volts`, but this is the hottest loop of a run
+            total += sign * levels[source]
+        return self.low - 1e-9 <= total <= self.high + 1e-9
 
 
 class Guard:
@@ -45,9 +42,9 @@ class Guard:
                 plus, minus = set(sums[rating.pin]), set(sums[rating.ref])
                 terms = tuple((source, 1 if source in plus else -1) for source in sorted(plus ^ minus))
                 ranges = [route.ranges[source] for source, _ in terms]
-                self._rules.append(
-                    _Rule(rating, terms, sum(each.accuracy.at(each.top) + each.step for each in ranges))
-                )
+                margin = sum(each.accuracy.at(each.top) + each.step for each in ranges)
+                if terms or not rating.low <= 0 <= rating.high:
+                    self._rules.append(_Rule(rating, terms, rating.low + margin, rating.high - margin))
         self._touching = {
             source: [rule for rule in self._rules if source in dict(rule.terms)] for source in sources
         }
@@ -66,7 +63,7 @@ class Guard:
                     f"{rating.pin} would be at {volts:.4g} V against {rating.ref}, past its rating of {bound:g} V"
                 )
             volts = rule.volts(levels)
-            excess = volts - min(max(volts, rating.low + rule.margin), rating.high - rule.margin)
+            excess = volts - min(max(volts, rule.low), rule.high)
             source, sign = rule.terms[0]  # the pin's own source if it has one, as aux sorts before stack
             levels[source] -= sign * excess
         for rule in self._rules:
@@ -82,7 +79,7 @@ class Guard:
         for rule in self._rules:
             if not rule.holds(target):
                 first, last = rule.volts(start), rule.volts(target)
-                low, high = rule.rating.low + rule.margin, rule.rating.high - rule.margin
+                low, high = rule.low, rule.high
                 share = min(
                     share, ((low if last < low else high) - first) / (last - first) if last != first else 0
                 )
@@ -90,6 +87,9 @@ class Guard:
 
     def moves(self, start: Levels, target: Levels) -> list[tuple[str, float]]:
         """One source at a time from `start` to `target`: rising ones bottom first, falling ones top first."""
+        differing = [source for source in target if target[source] != start[source]]
+        if len(differing) == 1 and all(rule.holds(target) for rule in self._touching[differing[0]]):
+            return [(differing[0], target[differing[0]])]
         for count in (1, 4, 16, 64, 256):  # where no order will do, go in stages along the straight way
             now = dict(start)
             moves: list[tuple[str, float]] = []

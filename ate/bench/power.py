@@ -22,12 +22,14 @@ class Power:
         self.wiring, self.rack, self.part, self.clock = wiring, rack, wiring.part, rack.clock
         self._stopping = stopping
         self._levels: dict[str, float] = {}  # of each source that is on
+        self._idle: list[str] = []  # on at 0 V, and connected to no pin
+        self._moved: set[str] = set()
         self._moving = ""
         self._listening: set[str] = set()
-        self._setups: dict[str, object] = {}
+        self._setups: dict[str, tuple[float, float]] = {}
         self._meter: Relays = frozenset()
-        self._guards: dict[frozenset[str], Guard] = {}
-        self.route = Route({}, {}, {}, frozenset(), {})
+        self._guards: dict[object, Guard] = {}
+        self.route = Route({}, {}, {}, frozenset(), {}, "")
         self.needs = Needs([])
         self.state = State((), {})
 
@@ -41,11 +43,20 @@ class Power:
                 return
         raise Stopped
 
-    def power_up(self, needs: Needs) -> None:
-        """Wire up for a test, and go to its first state."""
-        self._connect(needs)
+    def power_up(self, needs: Needs, carry_on: bool = False) -> bool:
+        """Wire up for a test, and go to its first state. With `carry_on`, leave a chip that is so wired as it is."""
+        chosen = route(self.wiring, needs, self.route)
+        same = (
+            chosen._replace(probes={}) == self.route._replace(probes={}) and needs.loads == self.needs.loads
+        )
+        if carry_on and same and self._levels:
+            self.route, self.needs = chosen, needs
+            self._switch()
+            return False
+        self._connect(needs, chosen)
         self.move(needs.states[0])
         self.check_load()
+        return True
 
     def move(self, state: State) -> None:
         self.wait(0)
@@ -79,30 +90,28 @@ class Power:
                 share = min(share, (held - first[source]) / (volts - first[source]))
         return share * (1 - 1e-6) if share < 1 else share
 
-    def check_load(self) -> None:
-        """Raise `Overload` if a source is at a current limit that it was not meant to reach."""
+    def check_load(self, moved: bool = False) -> None:
+        """Raise `Overload` if a source, or one `moved` since the last check, is at a limit that it should not reach."""
         pins = {feed.source: pin for pin, feed in self.route.feeds.items()}
-        for source in self._levels:
+        sources, self._moved = [each for each in self._levels if each in self._moved or not moved], set()
+        for source in sources:
             if pins.get(source) not in self.needs.loads and self.rack.sources[source].limited():
-                place = (
-                    pins.get(source) or f"cell {self.wiring.cells + 1 - int(source.removeprefix('stack'))}"
+                cell = self.wiring.cells + 1 - int(source[-1])
+                raise Overload(
+                    f"draws more than {self.needs.limit_amps * 1e3:g} mA from {pins.get(source, f'cell {cell}')}"
                 )
-                raise Overload(f"draws more than {self.needs.limit_amps * 1e3:g} mA from {place}")
 
     def power_down(self) -> None:
-        """Bring every pin to 0 V in a safe order. The cell sources stay on, holding it there."""
+        """Bring every pin to 0 V in a safe order. The sources stay on, holding it there."""
         for source in list(self._listening):
             self._output(source, False)
         self._go(dict.fromkeys(self._levels, 0.0))
-        for feed in self.route.feeds.values():
-            if feed.source in self._levels:
-                self._output(feed.source, False)
 
     def release(self) -> None:
         """Power down, switch off and disconnect, so that the chip can be taken out."""
         self.power_down()
         self.rack.connect(frozenset())
-        for source in list(self._levels):
+        for source in (*self._levels, *self._idle):
             self._output(source, False)
         self._meter = frozenset()
 
@@ -117,7 +126,7 @@ class Power:
                         self.rack.sources[source].set(self._levels[source])
                 self.power_down()
         finally:
-            self._levels, self._setups, self._meter = {}, {}, frozenset()
+            self._levels, self._idle, self._setups, self._meter = {}, [], {}, frozenset()
             problems = self.rack.shut_down()
         return problems
 
@@ -137,48 +146,66 @@ class Power:
             name for name, each in self.part.board.items() if each.fitted and name not in self.wiring.board
         }
         needs = Needs([state], frozenset(soldered), loads={pin: DIODE_AMPS})
-        feed = route(self.wiring, needs).feeds[pin]
+        chosen = route(self.wiring, needs, self.route)
+        feed = chosen.feeds[pin]
         if not all(self.wiring.specs[source].sinks for source in self.wiring.under(feed.base)):
             raise Unable("the stack cannot take the current back")
         self.wait(0)
-        self._connect(needs)
+        self._connect(needs, chosen)
         smu = self._smu(feed.source)
+        self._moving = feed.source
         smu.set(volts)
         self.clock.sleep(smu.spec.settle_s)
         drop = abs(smu.read_volts(0.02).value)
         smu.set(0.0)
-        self._output(feed.source, False)
+        self.clock.sleep(smu.spec.settle_s)
         return drop
 
     def source_of(self, signal: Signal) -> str:
         return self.wiring.cell_source(signal) if isinstance(signal, int) else self.route.feeds[signal].source
 
-    def _connect(self, needs: Needs) -> None:
+    def _connect(self, needs: Needs, chosen: Route) -> None:
         self.power_down()
-        self.route, self.needs, self.state = route(self.wiring, needs), needs, needs.states[0]
-        self._guards = {}
-        limits = {feed.source: needs.loads.get(pin) for pin, feed in self.route.feeds.items()}
-        for source, chosen in self.route.ranges.items():
+        self.route, self.needs, self.state = chosen, needs, needs.states[0]
+        # An output takes 10 ms to switch, so one that the relays take off the chip is left on, at 0 V.
+        on, wanted = [*self._levels, *self._idle], levels(self.wiring, chosen, self.state)
+        self._levels = {source: 0.0 for source in wanted if source in on}
+        self._idle = [source for source in on if source not in wanted]
+        for source in list(self._idle):
+            if source in chosen.ranges or self.wiring.wired_to(f"{source}.hi") & self.part.pins.keys():
+                self._output(source, False)
+        limits = {feed.source: needs.loads.get(pin) for pin, feed in chosen.feeds.items()}
+        for source, on_range in chosen.ranges.items():
             driver = self.rack.sources[source]
-            setup = (chosen.top, max(limits.get(source) or needs.limit_amps, driver.spec.min_limit_a))
-            if self._setups.get(source) != setup:
+            setup = (on_range.top, max(limits.get(source) or needs.limit_amps, driver.spec.min_limit_a))
+            before = self._setups.pop(source, (None, None))
+            if before[0] != setup[0]:
                 self._levels.pop(source, None)
                 driver.prepare(*setup)
-                self._setups[source] = setup
-        if needs.ammeter or not any(
-            self._meter & (self.wiring.path("meter.hi", pin) or set()) for pin in needs.watched
-        ):
-            self._meter = frozenset()
+            elif before != setup:
+                driver.limit(setup[1])
+            self._setups[source] = setup
+        stays = any(self._meter & (self.wiring.path("meter.hi", pin) or set()) for pin in needs.watched)
+        self._meter = self._meter if stays and not needs.ammeter else self._parked
         self._switch()
-        for source in levels(self.wiring, self.route, self.state):
+        for source in wanted:
             if source not in self._levels:
                 self._join(source, 0.0)
+
+    @property
+    def _parked(self) -> Relays:
+        """The meter off the chip. Its LO may stay on ground, where it is nearly always wanted next."""
+        ground = self.wiring.path("meter.lo", self.part.ground) or frozenset()
+        return frozenset() if self.needs.ammeter == self.part.ground else self._meter & ground
 
     def _switch(self) -> None:
         chosen = self.route
         paths = [relays for pin, (_, relays) in chosen.ties.items() if self.state.pins[pin] is not None]
-        paths += [each.relays for each in chosen.feeds.values()] + [
-            each.relays for each in chosen.probes.values()
+        paths += [each.relays for each in chosen.feeds.values()]
+        paths += [each.relays for each in chosen.probes.values()]
+        # The LO of an aux source that is not in use touches nothing else, and may be wanted there again.
+        paths += [
+            self.rack.closed & self.wiring.lows[aux] for aux in self.wiring.aux if aux not in chosen.ranges
         ]
         self.rack.connect(chosen.board.union(self._meter, *paths))
 
@@ -187,15 +214,16 @@ class Power:
         return self._guard(target).admit(target)
 
     def _guard(self, sources: Levels) -> Guard:
-        key = frozenset(sources)
+        key = (self.route.key, *sources)
         if key not in self._guards:
-            self._guards[key] = Guard(self.wiring, self.route, key)
+            self._guards[key] = Guard(self.wiring, self.route, sources.keys())
         return self._guards[key]
 
     def _go(self, target: Levels) -> None:
         if target != self._levels:
             for source, volts in self._guard(target).moves(self._levels, target):
                 self._moving = source
+                self._moved.add(source)
                 self.rack.sources[source].set(volts)
                 self._levels[source], self._moving = volts, ""
                 self.clock.sleep(self.rack.sources[source].spec.settle_s)
@@ -206,11 +234,13 @@ class Power:
         self.rack.sources[source].set(volts)
         self._output(source, True)
         self._levels[source] = volts
+        self._moved.add(source)
 
     def _output(self, source: str, on: bool) -> None:
         self.rack.sources[source].output(on)
         self._levels.pop(source, None)
         self._listening.discard(source)
+        self._idle = [each for each in self._idle if each != source]
         self.clock.sleep(self.rack.sources[source].spec.settle_s if on else 0)
 
     def _smu(self, source: str) -> Smu:

@@ -44,7 +44,7 @@ class Rack:
         self.meter: Meter | None = self.drivers.get(bench.meter or "")
         self.scope: Scope | None = self.drivers.get(bench.scope or "")
         self.chamber: Chamber | None = self.drivers.get(bench.chamber or "")
-        self._closed: frozenset[Terminal] = frozenset()
+        self.closed: frozenset[Terminal] = frozenset()
 
     def identify(self, name: str) -> Identity:
         instrument = self.bench.instruments[name]
@@ -64,12 +64,14 @@ class Rack:
 
     def connect(self, relays: frozenset[Terminal]) -> None:
         """Leave exactly these relays closed. On every switch, opening comes before closing on any."""
-        for goal in (self._closed & relays, relays):
+        changed = {name for name, _ in self.closed ^ relays}
+        # One switch opens before it closes by itself.
+        for goal in (self.closed & relays, relays) if len(changed) > 1 else (relays,) if changed else ():
             for name, switch in self.switches.items():
                 mine = {number for owner, number in goal if owner == name}
-                if mine != {number for owner, number in self._closed if owner == name}:
+                if mine != {number for owner, number in self.closed if owner == name}:
                     switch.connect(mine)
-            self._closed = goal
+            self.closed = goal
 
     def off(self) -> dict[str, str]:
         """Switch off every source that answers and open every relay. Returns what went wrong, by instrument.
@@ -109,7 +111,7 @@ class Rack:
         open_relays()
         for place in stack:
             attempt(places[place][0], partial(self.sources[place].output, False))
-        self._closed = frozenset()
+        self.closed = frozenset()
         return problems
 
     def shut_down(self) -> dict[str, str]:

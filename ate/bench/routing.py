@@ -1,6 +1,5 @@
 """Choosing sources and relays for one test. Needs no instrument, so a bench can be judged before it is used."""
 
-from dataclasses import dataclass
 from itertools import permutations
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ CELL_VOLTS = 6.0  # the most that a cell source is set up for
 
 
 class Feed(NamedTuple):
-    """An aux source between a pin and the ground or the top of the stack."""
+    """An aux source between a pin and a tap: ground, the top one, or the pin's own."""
 
     source: str
     base: str
@@ -26,16 +25,17 @@ class Probe(NamedTuple):
     relays: Relays
 
 
-@dataclass(frozen=True)
-class Route:
+class Route(NamedTuple):
     ties: dict[str, tuple[str, Relays]]  # pin: the tap that it is tied to, and how
     feeds: dict[str, Feed]
     probes: dict[Signal, Probe]
     board: Relays
     ranges: dict[str, Range]  # of each source in use, in the order of power-up
+    key: object  # the same for routes that tie and feed alike
 
 
-def route(wiring: Wiring, needs: Needs) -> Route:
+def route(wiring: Wiring, needs: Needs, last: Route | None = None) -> Route:
+    """Of sources that are alike, those that were set up so in the `last` route come first."""
     part = wiring.part
     ties, fed = {}, []
     for pin in part.pins:
@@ -47,7 +47,7 @@ def route(wiring: Wiring, needs: Needs) -> Route:
             ties[pin] = tie
         elif levels != {None} or (pin in needs.watched and meter_path(wiring, pin, part.ground) is None):
             fed.append(pin)
-    feeds = _feeds(wiring, needs, fed)
+    feeds = _feeds(wiring, needs, fed, last.feeds if last else {})
     ranges = {}
     for cell in range(wiring.cells, 0, -1):
         source = wiring.cell_source(cell)
@@ -58,7 +58,8 @@ def route(wiring: Wiring, needs: Needs) -> Route:
         if needs.pulsed == cell and wiring.specs[source].min_pulse_s is None:
             raise Unable(f"the source of cell {cell} cannot time a pulse")
     ranges |= {feed.source: feed.range for feed in feeds.values()}
-    return Route(ties, feeds, _probes(wiring, needs), _board(wiring, needs), ranges)
+    key = (*ties.items(), *feeds.items(), *ranges.values())
+    return Route(ties, feeds, _probes(wiring, needs), _board(wiring, needs), ranges, key)
 
 
 def meter_path(wiring: Wiring, pin: str, ref: str) -> Relays | None:
@@ -98,7 +99,7 @@ def _range(wiring: Wiring, source: str, volts: list[float]) -> Range:
     raise Unable(f"{source} cannot reach {max(volts, key=abs):g} V")
 
 
-def _feeds(wiring: Wiring, needs: Needs, pins: list[str]) -> dict[str, Feed]:
+def _feeds(wiring: Wiring, needs: Needs, pins: list[str], last: dict[str, Feed]) -> dict[str, Feed]:
     options: dict[str, dict[str, Feed]] = {pin: {} for pin in pins}
     for pin in pins:
         reasons = []
@@ -111,10 +112,21 @@ def _feeds(wiring: Wiring, needs: Needs, pins: list[str]) -> dict[str, Feed]:
             raise Unable(
                 f"no source can serve {pin}: {'; '.join(dict.fromkeys(reasons)) or 'there is no aux source'}"
             )
-    for sources in permutations(wiring.aux, len(pins)):
-        if all(source in options[pin] for pin, source in zip(pins, sources, strict=True)):
-            return {pin: options[pin][source] for pin, source in zip(pins, sources, strict=True)}
-    raise Unable(f"there are too few aux sources to serve {', '.join(pins)} at once")
+    choices = [
+        [options[pin][source] for pin, source in zip(pins, sources, strict=True)]
+        for sources in permutations(wiring.aux, len(pins))
+        if all(source in options[pin] for pin, source in zip(pins, sources, strict=True))
+    ]
+    if not choices:
+        raise Unable(f"there are too few aux sources to serve {', '.join(pins)} at once")
+
+    def worth(feeds: list[Feed]) -> tuple[bool, int]:
+        alike = all(
+            wiring.specs[a.source] == wiring.specs[b.source] for a, b in zip(feeds, choices[0], strict=True)
+        )
+        return alike, sum(len(new.relays & old.relays) for new in feeds for old in last.values())
+
+    return dict(zip(pins, max(choices, key=worth), strict=True))
 
 
 def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
@@ -134,27 +146,27 @@ def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
     if len(driven) < len(needs.states) and not spec.opens:
         raise Unable(f"{source} is not an open circuit when it is off")
 
-    # Stand on whichever end of the stack is nearer: the range is finer, and the pin follows that end.
     floats = listens or pin in needs.loads  # the chip decides its voltage, which the range must hold too
-    bases = [part.ground] if floats or spec.shares_ground else [part.ground, part.taps[0]]
-    offsets = {base: [0.0, *(_offset(wiring, state, pin, base) for state in driven)] for base in bases}
-    if floats:
-        offsets[part.ground].append(min(20.0, max(sum(state.cells) for state in needs.states)))
+    found: list[tuple[float, int, int, Feed]] = []
     why = Unable(f"the LO of {source} does not reach the stack")
-    for base in sorted(offsets, key=lambda base: max(map(abs, offsets[base]))):
+    own = [pin] if pin in part.taps else []
+    for base in [part.ground] if floats or spec.shares_ground else [*own, part.ground, part.taps[0]]:
         relays = wiring.paths((f"{source}.hi", pin), (f"{source}.lo", wiring.tap(base)))
+        if relays is None:
+            continue
+        offsets = {_offset(wiring, state, pin, base) for state in driven}
+        wished = {_offset(wiring, state, pin, base) for state in needs.wishes if state.pins[pin] is not None}
+        wished |= {sum(state.cells) for state in needs.states} if floats else set()
+        # A wish does not justify the coarse range above 21 V.
+        most = min(max(map(abs, [0.0, *wished])), 20.0, spec.ranges[-1].top)
         try:
-            if relays is not None:
-                _range(wiring, source, offsets[base])
-                wished = [
-                    _offset(wiring, state, pin, base) for state in needs.wishes if state.pins[pin] is not None
-                ]
-                # A wish does not justify the coarse range above 21 V.
-                most = min(max(map(abs, [0.0, *wished])), 20.0, spec.ranges[-1].top)
-                return Feed(source, base, relays, _range(wiring, source, [most, *offsets[base]]))
+            on = _range(wiring, source, [most, *offsets])
+            found.append((on.top, len(offsets), len(found), Feed(source, base, relays, on)))
         except Unable as reason:
             why = reason
-    raise why
+    if not found:
+        raise why
+    return min(found)[-1]  # the finer range, then the tap that the pin follows
 
 
 def _probes(wiring: Wiring, needs: Needs) -> dict[Signal, Probe]:

@@ -50,6 +50,10 @@ class Wiring:
         self._between = {
             frozenset((self.wired_to(a), self.wired_to(b))): relay for relay, (a, b) in self.relays.items()
         }
+        self.lows = {
+            aux: frozenset(relay for relay, ends in self.relays.items() if f"{aux}.lo" in ends)
+            for aux in self.aux
+        }
         self._paths: dict[tuple[str, str], Relays | None] = {}
 
     def wired_to(self, net: str) -> frozenset[str]:

@@ -39,14 +39,15 @@ class Method(Struct, forbid_unknown_fields=True, kw_only=True):
     loads: Step = {}  # current limits of pins that are meant to reach them
     outputs: Step = {}  # the level between an output's low and high, where the plan's will not do
     patience: Formula | None = None
+    follows: str | None = (
+        None  # a test that leaves the chip as `before` would: run next, and keep the power on
+    )
     when: Formula | None = None  # a check is left out for options that make this false
     screen_cell: int | None = None  # the only cell that the screen plan tests
     # For an entry that has no row in the limit table:
     description: str = ""
     unit: str = ""
-    expect: list[
-        Formula
-    ] = []  # a low and a high guess. With them it is an unreported step towards other rows
+    expect: list[Formula] = []  # low, maybe typical, and high; makes it an unreported step to other rows
     per_cell: bool = False
 
     def needs(self, test: "Context") -> Needs:

@@ -45,6 +45,7 @@ class Context:
     method: Method
     wiring: Wiring
     cell: int
+    temp: float
     unit: str
     limit: Limit  # in force, or else the nearest guess; for choosing stimuli
     names: dict[str, float]  # what formulas may use: options, limits and earlier results
@@ -53,7 +54,9 @@ class Context:
     test_mode: bool = False
     guess: float | None = None  # what the value is likely to be
     learned: dict[str, Any] = field(default_factory=dict)  # kept for the whole run
+    seen: dict[str, float] = field(default_factory=dict)  # kept for all of this chip's tests
     connected: Bench | None = None  # None while a plan is only being checked
+    _switch_level: tuple[str, State | None, float] = ("", None, 0.0)
     _took: dict[int, float] = field(default_factory=dict)
 
     @property
@@ -132,14 +135,18 @@ class Context:
     def visit(self, stage: Stage) -> None:
         self.bench.move(stage.state)
         if stage.expect:
-            # The same step takes the same time again, so there is no use in looking much sooner.
-            first = 0.8 * self._took.get(id(stage), 0.0)
-            self._took[id(stage)] = min(self.require(stage.expect, stage.within, first), 0.1)
+            self.settle_on(stage.expect, stage.within, id(stage))
         if stage.hold:
             self.bench.wait(stage.hold)
             for pin, level in stage.expect.items():
                 if not self.reads(pin, level):
                     raise Failure(f"{pin} did not stay {level} with {self.describe(stage.state)}")
+
+    def settle_on(self, outputs: Outputs, within: float | None = None, key: int = 0) -> None:
+        """`require`, for a wait that comes again and again: it is no use looking much sooner than it took before."""
+        if key in self._took and self.wait_for(outputs, 0.0) is not None:
+            return
+        self._took[key] = min(self.require(outputs, within, 0.8 * self._took.get(key, 0.0)), 0.05)
 
     def require(self, outputs: Outputs, within: float | None = None, first: float = 0.0) -> float:
         within = within or self.patience
@@ -170,7 +177,11 @@ class Context:
 
     def switch_level(self, pin: str) -> float:
         formula = self.method.outputs.get(pin) or self.settings.outputs[pin]
-        return self.value(formula, **self.bench.nominal()) if isinstance(formula, str) else formula
+        if not isinstance(formula, str):
+            return formula
+        if self._switch_level[:2] != (pin, self.bench.state):  # outputs are polled many times in one state
+            self._switch_level = pin, self.bench.state, self.value(formula, **self.bench.nominal())
+        return self._switch_level[2]
 
     def describe(self, state: State) -> str:
         """A state in words, leaving out the pins that are as at rest."""
@@ -188,19 +199,16 @@ class Context:
         return ", ".join(words + [f"{name} out" for name in self.method.remove])
 
     def _state(self, levels: Mapping[str, Formula], more: Mapping[str, float]) -> State:
-        part = self.part
-        cells = tuple(self.value(levels[f"cell{cell}"], **more) for cell in range(1, len(part.taps)))
-        stack = tap_volts(part.taps, cells)
-        pins: dict[str, Level] = {}
-        for pin in sorted(part.pins, key=lambda pin: pin != part.supply):
-            level = self._tie(levels.get(pin, OPEN), levels)
-            if isinstance(level, str) and level not in part.taps:
-                level = self.value(level, **more, **stack)
-            pins[pin] = level
-            if pin == part.supply:
-                stack[pin] = (
-                    stack[level] if isinstance(level, str) else sum(cells) if level is None else level
-                )
+        part, taps = self.part, self.part.taps
+        cells = tuple([self.value(levels[f"cell{cell}"], **more) for cell in range(1, len(taps))])
+        pins: dict[str, Level] = dict.fromkeys(part.pins)
+        pins |= {pin: self._tie(level, levels) for pin, level in levels.items() if pin in pins}
+        if formulas := [pin for pin, level in pins.items() if isinstance(level, str) and level not in taps]:
+            names = self.names | dict(more) | tap_volts(taps, cells)
+            supply = taps[0] if (level := pins[part.supply]) is None else level  # the others may follow it
+            names[part.supply] = expression(supply)(names) if isinstance(supply, str) else supply
+            for pin in formulas:
+                pins[pin] = names[pin] if pin == part.supply else expression(str(pins[pin]))(names)
         return State(cells, pins)
 
     def _tie(self, level: Formula, levels: Mapping[str, Formula]) -> Level:

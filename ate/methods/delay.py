@@ -8,17 +8,13 @@ from ate.errors import InputError
 from ate.methods.base import Failure, Formula, Measured, Method, Outputs, Step
 from ate.methods.context import Context, opposite, say
 from ate.methods.traces import REPEATABILITY, crossings, output_screen, series, step_screen, threshold_level
+from ate.methods.windows import full_window, likely_window, remember
 from instruments.errors import InstrumentError
 from instruments.roles import Waveform
 from reports.records import Plot
 
 POINTS = 8000
-_ROOM = 1.01  # a shot ends just past the high limit, since its length is test time
 _FEWEST_SAMPLES = 600  # a delay that spans fewer is shot again on a faster timebase
-
-
-def first_window(test: Context) -> float:
-    return _ROOM * (test.limit.high or 2 * (test.limit.typ or test.limit.low or 1.0)) + 3e-4
 
 
 class Delay(Method, kw_only=True):
@@ -47,13 +43,15 @@ class Delay(Method, kw_only=True):
         return test.signal(next(iter(self.step)))
 
     def _once(self, test: Context) -> Measured:
-        window = first_window(test)
-        for _ in range(6):
+        window = likely_window(test)
+        for _ in range(7):
             test.prepare()
             test.require(opposite(self.until))
             start = test.bench.clock.now()
             found = self._sampled(test, window) if self.since else self._stepped(test, window)
-            if found is None:  # too slow for its limits: wait it out, to know how long a shot must be
+            if found is None and window < full_window(test):
+                window = full_window(test)
+            elif found is None:  # too slow for its limits: wait it out, to know how long a shot must be
                 test.require(self.until, max(test.patience, 10 * window))
                 window = (
                     2 * window
@@ -63,6 +61,7 @@ class Delay(Method, kw_only=True):
             elif 0 < (found.value or 0.0) < window * _FEWEST_SAMPLES / POINTS and window > 2e-3:
                 window = max(3 * (found.value or 0.0), 20 * window / POINTS, 1e-3)
             else:
+                remember(test, found.value or 0.0)
                 return found
         raise InstrumentError(
             f"the scope never showed {say(self.until)}, though the meter did: check its probes"
@@ -141,22 +140,22 @@ class Period(Method, kw_only=True):
 
     def measure(self, test: Context) -> Measured:
         test.prepare()
-        bench, window, apart = test.bench, first_window(test), test.value(self.apart)
+        bench, window, apart = test.bench, likely_window(test), test.value(self.apart)
         rest, peak = (test.value(level, **bench.nominal()) for level in self.levels)
         middle, rising = (rest + peak) / 2, peak > rest
-        for _ in range(4):
+        for _ in range(5):
             bench.arm({self.pin: step_screen(rest, peak)}, (self.pin, middle, rising), window / 500, window)
             if not bench.captured(window, window + max(test.patience, 2 * window)):
                 raise Failure(f"no pulse on {self.pin}")
             wave = bench.waveform(self.pin, POINTS)
             later = [time for time in crossings(wave, middle, rising) if time > max(apart, 3 * wave.interval)]
             if later:
-                period = float(later[0])
+                remember(test, period := float(later[0]))
                 doubt = period * (bench.scope.timebase_accuracy + REPEATABILITY) + wave.interval
                 return Measured(
                     period,
                     doubt,
                     plot=Plot("Time", "s", "Voltage", "V", [series(self.pin, wave)], [0, period]),
                 )
-            window *= 2
+            window = full_window(test) if window < full_window(test) else 2 * window
         raise Failure(f"no second pulse on {self.pin}")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.roles import Waveform
-from reports.records import Series
+from reports.records import Plot, Series
 
 REPEATABILITY = 5e-4  # allowed for a chip's own timer, from one count to the next
 _PLOT_POINTS = 240
@@ -43,3 +43,13 @@ def series(name: str, wave: Waveform) -> Series:
     moved = np.abs(np.diff(volts)) > 0.05 * np.ptp(volts)
     kept = kept[np.concatenate([[True], moved[1:] | moved[:-1], [True]])]
     return Series(name, (wave.start + kept * wave.interval).tolist(), wave.volts[kept].round(4).tolist())
+
+
+def trials_plot(name: str, unit: str, log: list[tuple[float, bool]], effect: str, value: float) -> Plot:
+    """Each trial's level against its number. Of a long sweep, every so many."""
+    found = []
+    for label, wanted in (("no change", False), (effect, True)):
+        kept = [(x, float(number)) for number, (x, switched) in enumerate(log, 1) if switched == wanted]
+        kept = kept[:: -max(1, len(kept) // 60)]
+        found.append(Series(label, [x for x, _ in kept], [number for _, number in kept], dots=True))
+    return Plot(name, unit, "Trial", "", found, [value])

@@ -13,6 +13,7 @@ from ate.methods.threshold import Threshold
 from ate.plans import CONTACT
 from ate.sequencer.job import Job, Key
 from instruments.errors import InstrumentError
+from reports.judging import judge
 from reports.records import Result, Verdict
 
 
@@ -32,20 +33,22 @@ class ChipTest:
         self._report, self._earlier, self._learned = report, earlier, learned
         self._results: dict[Key, Result] = {}
         self._skip = ""  # why no further test is run
+        self._failed = ""
+        self._seen: dict[str, float] = {}
+        self._last: str | None = None  # the test that ran to its end last, and left the chip powered
         self.fault: InstrumentError | Stopped | None = None
 
     def run(self) -> None:
         """Leaves a result for every selected test, and the chip powered for the caller to release."""
-        if self._result((CONTACT, None)).verdict is Verdict.FAIL:
+        if CONTACT in self.job.plan.entries and self._result((CONTACT, None)).verdict is Verdict.FAIL:
             self._skip = "the contact check failed, so the chip was not powered"
         for key in self.job.selected:
             method = self.job.plan.entries[key[0]].method
             if isinstance(method, Slope) and not self._spanned(method):
                 continue
             self._result(key)
-            failed = [name for (name, _), result in self._results.items() if result.verdict is Verdict.FAIL]
-            if failed and not self.job.characterize:
-                self._skip = self._skip or f"screening stopped when {failed[0]} failed"
+            if self._failed and not self.job.characterize:
+                self._skip = self._skip or f"screening stopped when {self._failed} failed"
 
     def _result(self, key: Key) -> Result:
         if key not in self._results:
@@ -53,6 +56,8 @@ class ChipTest:
             needed = {} if self._skip else {need[0]: self._result(need) for need in self.job.needs(key)}
             results = self._test(key, needed)
             self._results[key] = results[0]
+            if results[0].verdict is Verdict.FAIL:
+                self._failed = self._failed or entry.name
             # What was measured only for another test's sake is reported if it condemns the chip or the bench.
             telling = entry.reported and results[0].verdict in (Verdict.FAIL, Verdict.ERROR)
             for result in results if key in self.job.selected else results[:1] if telling else ():
@@ -104,6 +109,7 @@ class ChipTest:
                 values,
                 uncertainties=doubts,
                 learned=self._learned,
+                seen=self._seen,
                 connected=self.bench,
                 **more,
             )
@@ -135,14 +141,16 @@ class ChipTest:
 
     def _powered(self, name: str, test: Context) -> Measured:
         bench = self.bench
-        bench.power_up(test.method.needs(test))
-        bench.wait(test.value(test.settings.wake))
+        carry_on, self._last = test.fast and test.method.follows == (self._last or ""), None
+        if bench.power_up(test.method.needs(test), carry_on):
+            bench.wait(test.value(test.settings.wake))
         try:
             measured = test.method.measure(test)
         except Failure:
             bench.check_load()  # a short says more than what it led to
             raise
-        bench.check_load()
+        bench.check_load(moved=True)
+        self._last = name
         if measured.value is None or not test.limit.per_vdd:
             return measured
         # The limits move with the supply, so report the value as it would be at exactly the table's supply.
@@ -179,20 +187,5 @@ class ChipTest:
                 result.low, result.typ, result.high = limit.low, limit.typ, limit.high
                 result.source, result.by_design = limit.source, limit.by_design
             if verdict is None:
-                judge(result, self.part.parameters[entry.name].span)
+                judge(result, self.part.parameters[entry.name].span, self.job.guard_band)
         return result
-
-
-def judge(result: Result, span: bool = False) -> None:
-    """Give a measured result its verdict. Limits are inclusive, and what is not a number never passes."""
-    if result.low is None and result.high is None:
-        result.verdict = Verdict.INFO
-    elif span:
-        result.verdict = Verdict.PASS
-    elif result.value is None or result.value != result.value:
-        result.verdict, result.value, result.note = Verdict.ERROR, None, "the method gave no value"
-    else:
-        inside = (result.low is None or result.value >= result.low) and (
-            result.high is None or result.value <= result.high
-        )
-        result.verdict = Verdict.PASS if inside else Verdict.FAIL

@@ -13,11 +13,12 @@ from ate.errors import InputError, at, match
 from ate.methods.checks import Slope
 from ate.methods.context import Context
 from ate.parts import Limit, Part
-from ate.plans import CONTACT, Entry, Plan
+from ate.plans import Entry, Plan
 from reports.units import engineering
 
 Key = tuple[str, int | None]  # a test, and its cell if it has one
 MOST_OF_WINDOW = 0.25  # an uncertainty beyond this share of the limits' width cannot tell good from bad
+_NO_LIMIT = Limit(None, None, None, "", False, "", None, 0.0)
 
 
 @dataclass
@@ -29,10 +30,13 @@ class Job:
     characterize: bool = False
     fast: bool = True
     only: Sequence[str] = ()
+    guard_band: float = 0.0
     _unable: dict[float, dict[Key, str]] = field(default_factory=dict)
 
     def check(self) -> None:
         """Raise `InputError` for whatever must not be run."""
+        if not 0 <= self.guard_band <= 10:
+            raise InputError("--guard-band takes a multiple of the uncertainty, from 0 to 10")
         chamber = self.wiring.bench.chamber
         coldest, hottest = self.wiring.bench.driver(chamber).span_c if chamber else self.part.operating
         for temp in self.temps:
@@ -60,7 +64,12 @@ class Job:
         entries = self.plan.entries
         names = {*self._named, *(getattr(entries[name].method, "of", name) for name in self._named)}
         chosen = [entry for entry in entries.values() if (entry.name in names if names else entry.reported)]
-        return [(entry.name, cell) for entry in chosen if self._applies(entry) for cell in self._cells(entry)]
+        keys: list[Key] = []
+        for entry in filter(self._applies, chosen):
+            for cell in self._cells(entry):
+                leader = (entry.method.follows or "", cell)
+                keys.insert(keys.index(leader) + 1 if leader in keys else len(keys), (entry.name, cell))
+        return keys
 
     def needs(self, key: Key) -> list[Key]:
         """The results that a test uses. Those of another per-cell test are its own cell's, or cell 1's."""
@@ -76,8 +85,9 @@ class Job:
                 if (value := getattr(self.part.guide(parameter, temp, results), bound)) is None:
                     raise InputError(f"{parameter} has no {bound} limit")
                 names[name] = value
-        blank = Limit(None, None, None, "", False, "", None, 0.0)
-        limit = self.part.guide(entry.name, temp, results) if entry.name in self.part.parameters else blank
+        limit = (
+            self.part.guide(entry.name, temp, results) if entry.name in self.part.parameters else _NO_LIMIT
+        )
         more = {"test_mode": self.fast} | more
         test = Context(
             self.part,
@@ -85,6 +95,7 @@ class Job:
             entry.method,
             self.wiring,
             key[1] or 1,
+            temp,
             entry.unit,
             limit,
             names,
@@ -97,15 +108,15 @@ class Job:
             if limit.per_vdd:
                 test.limit = self.part.guide(entry.name, temp, {**results, "VDD": names[self.part.supply]})
         if entry.method.expect:
-            low, high = sorted(map(test.value, entry.method.expect))
-            test.limit = Limit(low, (low + high) / 2, high, "", False, "", None, 0.0)
+            low, *typical, high = sorted(map(test.value, entry.method.expect))
+            test.limit = Limit(low, next(iter(typical), None), high, "", False, "", None, 0.0)
         return test
 
     def unable(self, temp: float) -> dict[Key, str]:
         """The tests that this bench cannot do, and why."""
         if temp not in self._unable:
             reasons: dict[Key, str] = {}
-            for key in self._with_needs([(CONTACT, None), *self.selected]):
+            for key in self._with_needs(self.selected):
                 lacking = [
                     f"needs {need[0]}, and {reasons[need]}" for need in self.needs(key) if need in reasons
                 ]

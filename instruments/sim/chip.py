@@ -119,17 +119,19 @@ class Chip:
         self._signs = bytes(len(model.comparators))
         self._cell = 1
         self._noise = np.random.default_rng(rng.getrandbits(64))
-        self.heat(25.0)
+        self._noises: list[NDArray[np.float64]] = []
 
     def heat(self, celsius: float) -> None:
-        self.celsius = celsius
+        """The circuit calls this when the chip goes in, and whenever its temperature changes."""
         self._values = dict(self.values_at(celsius))
         self._known: dict[object, _Logic] = {}
         # Per comparator: volts of margin per volt on each pin, and the margin with every pin at 0 V.
         self.margins = [self._linear(comparator) for comparator in self.model.comparators]
 
     def noise(self) -> NDArray[np.float64]:
-        return self._noise.normal(0.0, COMPARATOR_NOISE_V, len(self.margins))
+        if not self._noises:
+            self._noises = list(self._noise.normal(0.0, COMPARATOR_NOISE_V, (256, len(self.margins))))
+        return self._noises.pop()
 
     def update(self, now: float, signs: bytes, attached: Sequence[tuple[bool, float]]) -> None:
         """React to the comparators, and to whether each sensed pin is held and how many farads it has."""

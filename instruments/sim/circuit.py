@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from instruments.clock import Clock
 from instruments.sim.chip import Branch, Chip
-from instruments.sim.network import DIODE_S, DIODE_V, EARTH, Mode, chip_rows, join, response
+from instruments.sim.network import DIODE_S, DIODE_V, EARTH, Frame, Mode, Shape, chip_rows, join
 
 Terminal = tuple[str, int]  # an instrument's name, and a channel or relay number
 CONTACT_CHECK_A = 105e-6  # what an unpowered pin's diode may carry
@@ -29,13 +28,6 @@ class Netlist:
     probes: Mapping[Terminal, tuple[str, str]]
     resistors: tuple[Branch, ...]
     capacitors: tuple[tuple[str, str, float], ...]  # they set the chip's delays, and carry no current
-
-
-class _Shape(NamedTuple):
-    """The circuit with every relay, diode and limit one way."""
-
-    matrix: NDArray[np.float64]
-    attached: tuple[tuple[bool, float], ...]
 
 
 class Circuit:
@@ -57,7 +49,10 @@ class Circuit:
         self._loads = [0.0] * len(netlist.probes)
         self._histories: dict[int, list[tuple[float, float]]] = {}
         self._joined: dict[frozenset[tuple[str, str]], dict[str, int]] = {}
-        self._shape: _Shape | None = None
+        self._y: NDArray[np.float64]  # all that the present shape's matrix gives
+        self._signs: bytes  # of the comparators
+        self._frames: dict[object, Frame] = {}
+        self._shape: Shape | None = None
         self.insert(None)
 
     def insert(self, chip: Chip | None) -> None:
@@ -110,7 +105,7 @@ class Circuit:
             corners.append((at, corners[-1][1]))
         corners.append((at + max(edge_s, 1e-7), volts))
         if self.chip:
-            self._floor = -self.chip.noise()
+            self._floor = self.chip.noise()
 
     def release(self, source: int) -> None:
         if self._modes[source] is not Mode.OPEN:
@@ -155,36 +150,40 @@ class Circuit:
     def advance(self) -> None:
         end, chip = self.clock.now(), self.chip
         while self.now < end:
-            stop = min(end, chip.next_event if chip else math.inf)
+            event = chip.next_event if chip else math.inf
             if self._moves:
-                stop = self._move(min(stop, *(corners[1][0] for corners in self._moves.values())))
-            elif not chip or chip.next_event > end:
+                self._move(min(end, event, *[corners[1][0] for corners in self._moves.values()]), event)
+            elif event > end:
                 self.now = end
-                return
-            self.now = max(stop, self.now + 1e-9)
-            self._settle()
+            else:
+                self.now = max(event, self.now + 1e-9)
+                self._settle()
 
-    def _move(self, stop: float) -> float:
+    def _move(self, stop: float, event: float) -> None:
         """Take the moving sources towards `stop`, but no further than the first comparator that changes."""
-        before = self._y[self._margins] - self._floor
-        self._place(stop)
-        after = (self._shaped().matrix @ self._inputs)[self._margins] - self._floor
-        if (after > 0).tobytes() != self._signs:
-            span = np.where((after > 0) != (before > 0), before - after, 0.0)
-            if span.any():
-                share = float((before[span != 0] / span[span != 0]).min())
-                stop = min(stop, self.now + share * (stop - self.now) + 1e-8)
-                self._place(stop)
+        for source, corners in self._moves.items():
+            self._inputs[source] = _between(corners[0], corners[1], stop)
+        ahead = self._shaped().matrix.dot(self._inputs)
+        calm = (ahead[self._margins] > self._floor).tobytes() == self._signs
+        if not calm:
+            ends = zip(*((y[self._margins] - self._floor).tolist() for y in (self._y, ahead)), strict=True)
+            share = min(
+                [first / (first - last) for first, last in ends if (first > 0) != (last > 0)], default=1.0
+            )
+            stop = min(stop, self.now + share * (stop - self.now) + 1e-8)
         for source, corners in list(self._moves.items()):
+            self._inputs[source] = _between(corners[0], corners[1], stop)
             while len(corners) > 1 and corners[1][0] <= stop:
                 del corners[0]
             if len(corners) == 1:
                 del self._moves[source]
-        return stop
-
-    def _place(self, time: float) -> None:
-        for source, corners in self._moves.items():
-            self._inputs[source] = _between(corners[0], corners[1], time)
+        self.now = max(stop, self.now + 1e-9)
+        checks = ahead[self._checks_at :]
+        if calm and event > self.now and checks[checks.argmax()] <= 1e-9:
+            self._y = ahead
+            self._note()
+        else:
+            self._settle()
 
     def _mark(self) -> None:
         """Catch up with the clock, and end the straight line that each history is on."""
@@ -205,8 +204,8 @@ class Circuit:
         self._amps_at = len(self._taps.rows)
         self._margins = slice(margins_at, self._amps_at)
         self._checks_at = self._amps_at + len(self._sources)
-        self._floor = np.zeros(self._amps_at - margins_at)  # minus each comparator's noise
-        self._shapes: dict[object, _Shape] = {}
+        self._floor = np.zeros(self._amps_at - margins_at)  # what each margin must pass, which is its noise
+        self._shapes: dict[object, Shape] = {}
         self._shape = None
         self._seen: object = None
 
@@ -239,11 +238,11 @@ class Circuit:
                 return
             self._shape = None
 
-    def _solve(self) -> _Shape:
+    def _solve(self) -> Shape:
         count = len(self._sources)
         for _ in range(_TRIES):
             shape = self._shaped()
-            self._y = shape.matrix @ self._inputs
+            self._y = shape.matrix.dot(self._inputs)
             checks = self._y[self._checks_at :]
             if checks[checks.argmax()] <= 1e-9:
                 break
@@ -274,69 +273,32 @@ class Circuit:
         if what not in self.chip.stress:
             self.chip.stress.append(what)
 
-    def _shaped(self) -> _Shape:
+    def _shaped(self) -> Shape:
         if self._shape is None:
             branches = self.chip.branches if self.chip else ()
             key = (self._links, tuple(self._modes), tuple(self._loads), self._conducting, branches)
             self._shape = self._shapes.get(key) or self._shapes.setdefault(key, self._build(branches))
         return self._shape
 
-    def _build(self, inside: tuple[Branch, ...]) -> _Shape:
-        nodes, count, chip = self._joined[self._links], len(self._sources), self.chip
+    def _build(self, inside: tuple[Branch, ...]) -> Shape:
+        nodes, count = self._joined[self._links], len(self._sources)
         branches = [*inside, *self.netlist.resistors]
         branches += [Branch(*ends, load) for ends, load in zip(self._pairs[count:], self._loads, strict=True)]
         branches += [Branch(*self._diodes[i], DIODE_S, -DIODE_S * DIODE_V) for i in self._conducting]
-        volts, amps = response(nodes, self._sources, self._modes, branches)
-        rows = self._taps.rows @ volts
-        rows[:, -1] += self._taps.constants
-
-        # A check above zero means that a source or a diode must change over, or that the chip is stressed.
-        limits = np.zeros((2 * count, 3 * count + 1))
-        for i, mode in enumerate(self._modes):
-            if mode is Mode.VOLTS:
-                limits[i], limits[count + i] = amps[i], -amps[i]
-                limits[i, count + i] = limits[count + i, 2 * count + i] = -1.0
-            elif mode is not Mode.OPEN:
-                sign = 1.0 if mode is Mode.SOURCE_LIMIT else -1.0
-                limits[i] = sign * rows[i]
-                limits[i, i] -= sign
-        forward = rows[len(self._pairs) : self._ratings_at]
-        on = np.zeros((len(forward), 1))
-        on[list(self._conducting)] = 1.0
-        held = self._held(nodes)
-        # An output that the chip itself drives is not stressed, so ratings count between held pins alone.
-        ratings = chip.model.ratings if chip else ()
-        judged = np.repeat([nodes[pin] in held and nodes[ref] in held for pin, ref, _, _ in ratings], 2)
-        stress = rows[self._ratings_at : self._margins.start] * judged[:, None]
-        # So too, a diode's current counts only if a source is on its pin to drive it.
-        fed = {
-            nodes[hi]
-            for (hi, _), mode in zip(self._sources, self._modes, strict=True)
-            if mode is not Mode.OPEN
-        }
-        driven = [{nodes[a], nodes[b]} <= fed | held for a, b in self._diodes]
-        carried = forward * on * np.array(driven).reshape(-1, 1)
-        carried[:, -1] -= 1e-6 / DIODE_S
-        matrix = np.concatenate([rows, amps, limits, forward * (1 - 2 * on), stress, carried])
-        sensed = chip.model.sensed if chip else ()
-        return _Shape(matrix, tuple((nodes[pin] in held, self._farads(nodes, pin)) for pin in sensed))
-
-    def _held(self, nodes: dict[str, int]) -> set[int]:
-        """The nodes that sources fix against earth."""
-        pairs = zip(self._sources, self._modes, strict=True)
-        ends = [(nodes[hi], nodes[lo]) for (hi, lo), mode in pairs if mode is Mode.VOLTS]
-        held, size = {0}, 0
-        while len(held) > size:
-            size = len(held)
-            for hi, lo in ends:
-                if hi in held or lo in held:
-                    held.update((hi, lo))
-        return held
-
-    def _farads(self, nodes: dict[str, int], pin: str) -> float:
-        assert self.chip
-        across = {nodes[pin], nodes[self.chip.model.ground]}
-        return sum(farads for a, b, farads in self.netlist.capacitors if {nodes[a], nodes[b]} == across)
+        # What does not depend on a chip's own values is kept from one chip to the next.
+        key = (self._links, tuple(self._modes), self._conducting, self.chip is None)
+        if key not in self._frames:
+            model = self.chip.model if self.chip else None
+            self._frames[key] = Frame(
+                nodes,
+                self._sources,
+                self._modes,
+                self._conducting,
+                model,
+                len(self._pairs),
+                self.netlist.capacitors,
+            )
+        return self._frames[key].shape(self._taps, branches)
 
 
 def _between(a: tuple[float, float], b: tuple[float, float], time: float) -> float:

@@ -3,9 +3,9 @@ import json
 
 import pytest
 
-from ate.sequencer.chip import judge
 from ate.sequencer.run import Watcher
 from reports.export import export
+from reports.judging import judge
 from reports.records import Result
 from reports.store import Store
 

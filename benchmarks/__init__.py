@@ -1,0 +1,1 @@
+"""Speed, memory and uncertainty figures for the docs. `python -m benchmarks [NAME...]` prints them."""
