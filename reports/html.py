@@ -1,8 +1,11 @@
 """report.html: one offline file, whose size does not grow with the lot."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import islice
 from typing import NamedTuple, TextIO
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reports import svg, units
 from reports.records import Result, Unit, Verdict
@@ -45,18 +48,8 @@ def _chip(serial: str, attempts: Iterable[Unit], all_plots: bool) -> Chip:
     return Chip(serial, list(groups.values()), plots, len(shown) > _UNITS_PER_CHIP)
 
 
-def write_html(store: Store, file: TextIO) -> None:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    summary = Summary(store.units(plots=False), store.run)
-    serials = list(summary.chips)
-    failing = [each for each in serials[_FIRST_CHIPS:] if summary.chips[each] != Verdict.PASS]
-    chips = [_chip(each, store.units(each), all_plots=True) for each in serials[:_FIRST_CHIPS]]
-    chips += [_chip(each, store.units(each), all_plots=False) for each in failing[:_FAILING_CHIPS]]
-    spreads: dict[str, list[Spread]] = {}
-    for spread in sorted(summary.spreads.values(), key=lambda spread: spread.temp_c):
-        spreads.setdefault(spread.first.parameter, []).append(spread)
-
+@cache
+def _pages() -> Environment:
     pages = Environment(
         loader=PackageLoader("reports"),
         autoescape=True,
@@ -66,7 +59,20 @@ def write_html(store: Store, file: TextIO) -> None:
     )
     pages.globals.update(svg=svg, units=units, margin=margin)
     pages.filters["degrees"] = lambda temp_c: f"{temp_c:g}\u00a0°C".replace("-", "−")
-    page = pages.get_template("report.html")
+    return pages
+
+
+def write_html(store: Store, file: TextIO) -> None:
+    summary = Summary(store.units(plots=False), store.run)
+    serials = list(summary.chips)
+    failing = [each for each in serials[_FIRST_CHIPS:] if summary.chips[each] != Verdict.PASS]
+    chips = [_chip(each, store.units(each), all_plots=True) for each in serials[:_FIRST_CHIPS]]
+    chips += [_chip(each, store.units(each), all_plots=False) for each in failing[:_FAILING_CHIPS]]
+    spreads: dict[str, list[Spread]] = {}
+    for spread in sorted(summary.spreads.values(), key=lambda spread: spread.temp_c):
+        spreads.setdefault(spread.first.parameter, []).append(spread)
+
+    page = _pages().get_template("report.html")
     file.writelines(
         page.generate(run=store.run, summary=summary, chips=chips, spreads=list(spreads.values()))
     )

@@ -67,6 +67,7 @@ class _Search:
         wanted = CELL_RESOLUTION if isinstance(axis.signal, int) else axis.window.width / 32
         self.resolution = max(test.value(keys.resolution) if keys.resolution else wanted, self.step)
         self.key = f"{id(keys)} {test.test_mode}"
+        self._known: dict[float, bool] = {}
         self.slack = test.value(keys.slack)
         self.margin = 0.13 * axis.window.width
         kind = PulsedTrials if keys.pulse else TimelyTrials if keys.then else Trials
@@ -110,7 +111,9 @@ class _Search:
         return min(max(place, self.reach.below), self.reach.above)
 
     def flips(self, place: float) -> bool:
-        return self.trials(self.on_grid(place))
+        if (place := self.on_grid(place)) not in self._known:
+            self._known[place] = self.trials(place)
+        return self._known[place]
 
     def _read_back(self, place: float) -> Reading:
         """How many volts higher than its setting the level really is."""
@@ -123,22 +126,49 @@ class _Search:
         return bench.cell_error(signal) if isinstance(signal, int) else bench.error(*self.axis.across)
 
     def _fast(self) -> Bracket:
+        """Look first where most chips switch. A wrong guess costs only time, since both ends get tried."""
         test, keys, trials = self.test, self.keys, self.trials
+        centre, width = self._likely()
         if keys.lag is not None:
             lag = test.value(keys.lag)
             trials.soonest, trials.hold = 1.005 * lag, 1.02 * lag + self.slack + 1e-3
         elif not (keys.pulse or keys.senses):
-            # The cells share a counter. If this one is slower after all, nothing switches, and it is timed anew.
-            key = f"{self.key} took"
-            if key in test.seen:
-                self._hold_for(test.seen[key])
-                try:
-                    return self._narrow()
-                except OutOfReach:
-                    trials.soonest, trials.hold = 0.0, test.patience
-            test.seen[key] = self._time_it()
-            self._hold_for(test.seen[key])
-        return self._narrow()
+            # A trial that is held too briefly adds to the next one's count, so the first must prove the hold.
+            if took := test.seen.get(f"{self.key} took"):
+                self._hold_for(took)
+            if not (took and self.flips(centre + self._halvable(width) / 2)):
+                self._known.clear()
+                trials.soonest, trials.hold, trials.disturbed = 0.0, test.patience, True
+                if took:
+                    trials.restore()
+                    test.bench.wait(2 * took)
+                test.seen[f"{self.key} took"] = self._time_it()
+                self._hold_for(trials.took)
+        if keys.approach == "staircase" and (guess := self._staircase(centre - 0.75 * width)) is not None:
+            centre, width = guess, self.resolution
+        elif keys.approach == "steps":
+            end = min(self.axis.window.above + self.margin, self.reach.above)
+            if found := sweep(
+                self.flips, Bracket(max(centre - 0.75 * width, self.reach.below), end), self.resolution
+            ):
+                return found
+        width = self._halvable(width)
+        return find(self.flips, Bracket(centre - width / 2, centre + width / 2), self.reach, self.resolution)
+
+    def _likely(self) -> tuple[float, float]:
+        """The centre and width of where about 19 chips in 20 switch."""
+        axis, test = self.axis, self.test
+        if test.guess is not None:
+            return axis.sign * test.guess - self.offset, self.resolution
+        centre, width = axis.window.middle, axis.window.width
+        if len(axis.limits) == 2:
+            centre, width = centre if test.limit.typ is None else axis.sign * test.limit.typ, width / 3
+        if (other := test.seen.get(f"{self.key} place")) is not None:  # a chip's cells are much alike
+            centre, width = other, width / 2
+        return centre - self.offset, width
+
+    def _halvable(self, width: float) -> float:
+        return float(self.resolution * 2 ** max(0, round(math.log2(width / self.resolution))))
 
     def _hold_for(self, took: float) -> None:
         self.trials.soonest, self.trials.hold = 0.95 * took, 1.15 * took + self.slack + 1e-3
@@ -151,32 +181,6 @@ class _Search:
                 raise OutOfReach(at_start=False)
             place, stride = place + stride, 3 * stride
         return self.trials.took
-
-    def _narrow(self) -> Bracket:
-        """Look first where most chips switch. A wrong guess costs only time, since both ends get tried."""
-        axis, test, resolution = self.axis, self.test, self.resolution
-        centre, width = axis.window.middle, axis.window.width
-        if len(axis.limits) == 2:
-            centre, width = centre if test.limit.typ is None else axis.sign * test.limit.typ, width / 3
-        if (other := test.seen.get(f"{self.key} place")) is not None:  # a chip's cells are much alike
-            centre, width = other, width / 2
-        centre -= self.offset
-        if test.guess is not None:
-            centre, width = axis.sign * test.guess - self.offset, resolution
-        elif (
-            self.keys.approach == "staircase"
-            and (guess := self._staircase(centre - 0.75 * width)) is not None
-        ):
-            centre, width = guess, resolution
-        elif self.keys.approach == "steps":
-            span = Bracket(
-                max(centre - 0.75 * width, self.reach.below),
-                min(axis.window.above + self.margin, self.reach.above),
-            )
-            if found := sweep(self.flips, span, resolution):
-                return found
-        width = resolution * 2 ** max(0, round(math.log2(width / resolution)))
-        return find(self.flips, Bracket(centre - width / 2, centre + width / 2), self.reach, resolution)
 
     def _staircase(self, first: float) -> float | None:
         """Climb without waiting for the chip, and guess that it began to count one `lag` before it switched."""
@@ -216,5 +220,6 @@ class _Search:
         )
         if found := sweep(self.flips, span, step):
             return found
+        self._known.clear()
         trials.hold = trials.hold if self.keys.then else 2 * trials.hold
         return find(self.flips, span, self.reach, self.resolution)

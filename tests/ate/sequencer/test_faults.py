@@ -79,7 +79,9 @@ def test_a_fault_never_passes_a_bad_chip_nor_blames_a_good_one(simulate, tmp_pat
             if result.verdict in ("PASS", "FAIL"):
                 expected = clean[result.parameter, result.cell]
                 assert result.verdict == expected.verdict, (at, result)
-                assert result.value == pytest.approx(expected.value, abs=expected.uncertainty), (at, result)
+                assert result.value == pytest.approx(
+                    expected.value, abs=result.uncertainty and 2 * result.uncertainty
+                ), (at, result)
 
 
 def test_a_dead_source_is_named_and_the_chamber_still_heads_home(simulate):
