@@ -7,7 +7,15 @@ from ate.bench.state import Needs, Signal
 from ate.errors import InputError
 from ate.methods.base import Failure, Formula, Measured, Method, Outputs, Step
 from ate.methods.context import Context, opposite, say
-from ate.methods.traces import REPEATABILITY, crossings, output_screen, series, step_screen, threshold_level
+from ate.methods.traces import (
+    REPEATABILITY,
+    TRIGGER_SHARES,
+    crossings,
+    output_screen,
+    series,
+    step_screen,
+    threshold_level,
+)
 from ate.methods.windows import full_window, likely_window, remember
 from instruments.errors import InstrumentError
 from instruments.roles import Waveform
@@ -73,12 +81,16 @@ class Delay(Method, kw_only=True):
         first, second = bench.probed(signal, rest), bench.probed(signal, stepped)
         before = max(bench.edge_of(signal), 12 * window / POINTS)
         screens = {signal: step_screen(first, second), pin: output_screen(test.switch_level(pin))}
-        bench.arm(
-            screens, (signal, (first + second) / 2, second > first), before, window + bench.edge_of(signal)
-        )
         switch_level = test.switch_level(pin)
-        bench.move(stepped)
-        if not bench.captured(window, 1.2 * window + 0.5):
+        for share in TRIGGER_SHARES:
+            trigger = (signal, first + share * (second - first), second > first)
+            bench.arm(screens, trigger, before, window + bench.edge_of(signal))
+            bench.move(stepped)
+            if bench.captured(window, 1.2 * window + 0.5):
+                break
+            test.prepare()
+            test.require(opposite(self.until))
+        else:
             bench.check_load()
             raise InstrumentError(
                 f"the scope did not see the step on {next(iter(self.step))}: check its probes"

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ate.methods.base import Formula, Outputs
 from ate.methods.context import Context, opposite
-from ate.methods.traces import crossings, output_screen, step_screen, threshold_level
+from ate.methods.traces import TRIGGER_SHARES, crossings, output_screen, step_screen, threshold_level
 from instruments.errors import InstrumentError
 from instruments.roles import Waveform
 
@@ -101,15 +101,18 @@ class Dips:
         test, bench, key = self.test, self.test.bench, f"dip of {self.signal} to {self._share:.2f}"
         if key not in test.learned:
             (bottom, top), width = self._probed(), max(1e-3, bench.shortest_pulse())
-            bench.move(self.high.state)
-            trigger = (self.signal, (bottom + top) / 2, False)
-            bench.arm({self.signal: step_screen(bottom, top)}, trigger, 1e-3, 2 * width + 2e-3)
-            bench.pulse(self.low.state, width)
             edges = []
-            if bench.captured(2 * width, 0.5):
-                wave = bench.waveform(self.signal, 4000)
-                smooth = wave._replace(volts=np.convolve(wave.volts, np.ones(15) / 15, "valid"))
-                edges = [*self._edges(smooth, 0.5), *self._edges(smooth, self._share)]
+            for share in TRIGGER_SHARES:
+                bench.move(self.high.state)
+                trigger = (self.signal, bottom + share * (top - bottom), False)
+                bench.arm({self.signal: step_screen(bottom, top)}, trigger, 1e-3, 2 * width + 2e-3)
+                bench.pulse(self.low.state, width)
+                if bench.captured(2 * width, 0.2):
+                    wave = bench.waveform(self.signal, 4000)
+                    smooth = wave._replace(volts=np.convolve(wave.volts, np.ones(15) / 15, "valid"))
+                    edges = [*self._edges(smooth, 0.5), *self._edges(smooth, self._share)]
+                if edges and all(map(len, edges)):
+                    break
             if not (edges and all(map(len, edges))):
                 bench.check_load()
                 raise InstrumentError("the scope did not see a dip: check its probes")

@@ -7,6 +7,11 @@ from instruments.roles import Waveform
 from reports.records import Plot, Series
 
 REPEATABILITY = 5e-4  # allowed for a chip's own timer, from one count to the next
+TRIGGER_SHARES = (
+    0.5,
+    0.1,
+    0.9,
+)  # of a step. High on the stack, a scope's offset error can make the first miss
 _PLOT_POINTS = 240
 
 

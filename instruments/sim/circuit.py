@@ -1,7 +1,7 @@
 """One circuit for all simulated instruments and the chip. Time jumps from one event to the next."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, MutableSequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +37,9 @@ class Circuit:
         self.celsius = 25.0
         self._sources = list(netlist.sources.values())
         self._pairs = [*self._sources, *netlist.probes.values()]
-        ends = [*netlist.socket.items(), *netlist.wires, *netlist.relays.values(), *self._pairs]
+        ends = [*netlist.socket.items(), *self._pairs]
         ends += [(each.a, each.b) for each in netlist.resistors] + [(a, b) for a, b, _ in netlist.capacitors]
+        # Earth comes first, as node 0. A net that only joins others needs no node.
         self._nets = list(dict.fromkeys([EARTH, *(net for pair in ends for net in pair)]))
         count = len(self._sources)
         self._inputs = np.append(np.zeros(3 * count), 1.0)
@@ -47,7 +48,7 @@ class Circuit:
         self._closed: dict[str, Set[int]] = {}
         self._earthed: set[int] = set()
         self._loads = [0.0] * len(netlist.probes)
-        self._histories: dict[int, list[tuple[float, float]]] = {}
+        self._histories: dict[int, MutableSequence[float]] = {}
         self._joined: dict[frozenset[tuple[str, str]], dict[str, int]] = {}
         self._y: NDArray[np.float64]  # all that the present shape's matrix gives
         self._signs: bytes  # of the comparators
@@ -138,8 +139,8 @@ class Circuit:
         self.advance()
         return float(self._y[len(self._sources) + probe])
 
-    def record(self, probe: int, history: list[tuple[float, float]] | None) -> None:
-        """Add this probe's corners to `history` from now on, or stop."""
+    def record(self, probe: int, history: MutableSequence[float] | None) -> None:
+        """Add the time and volts of this probe's corners to `history` from now on, or stop."""
         if history is not None:
             self.advance()
             self._histories[probe] = history
@@ -166,7 +167,8 @@ class Circuit:
         ahead = self._shaped().matrix.dot(self._inputs)
         calm = (ahead[self._margins] > self._floor).tobytes() == self._signs
         if not calm:
-            ends = zip(*((y[self._margins] - self._floor).tolist() for y in (self._y, ahead)), strict=True)
+            before, after = self._y[self._margins] - self._floor, ahead[self._margins] - self._floor
+            ends = zip(before.tolist(), after.tolist(), strict=True)
             share = min(
                 [first / (first - last) for first, last in ends if (first > 0) != (last > 0)], default=1.0
             )
@@ -192,7 +194,7 @@ class Circuit:
 
     def _note(self) -> None:
         for probe, history in self._histories.items():
-            history.append((self.now, float(self._y[len(self._sources) + probe])))
+            history.extend((self.now, self._y.item(len(self._sources) + probe)))
 
     def _adopt(self) -> None:
         """Lay out the result vector for the chip in the socket."""

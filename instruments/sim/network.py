@@ -23,16 +23,16 @@ class Mode(IntEnum):
     SINK_LIMIT = 3
 
 
-def join(nets: Iterable[str], links: Iterable[tuple[str, str]]) -> dict[str, int]:
-    """A node number for each net, the same for nets that are linked. Earth is node 0."""
-    groups = {net: [net] for net in (EARTH, *nets)}
+def join(nets: Sequence[str], links: Iterable[tuple[str, str]]) -> dict[str, int]:
+    """A node number for each of `nets`, the same for those that are linked, if need be by way of other nets."""
+    groups = {net: [net] for net in nets}
     for a, b in links:
-        if groups[a] is not groups[b]:
-            moved = groups[b]
-            groups[a] += moved
-            groups.update(dict.fromkeys(moved, groups[a]))
+        kept, moved = groups.setdefault(a, [a]), groups.setdefault(b, [b])
+        if kept is not moved:
+            kept += moved
+            groups.update(dict.fromkeys(moved, kept))
     numbers: dict[int, int] = {}
-    return {net: numbers.setdefault(id(group), len(numbers)) for net, group in groups.items()}
+    return {net: numbers.setdefault(id(groups[net]), len(numbers)) for net in nets}
 
 
 class Taps(NamedTuple):
@@ -112,6 +112,7 @@ class Frame:
             for i, (a, b) in enumerate(diodes)
         ]
         self._terms[len(picks) - len(diodes) :, -1] = -1e-6 / DIODE_S
+        self._solved: tuple[Sequence[Branch], NDArray[np.float64], NDArray[np.float64]] | None = None
         self._picked = np.array([row for row, _ in picks])
         self._times = np.array([[times] for _, times in picks])
 
@@ -124,7 +125,15 @@ class Frame:
             tuple((nodes[pin] in held, farads(pin, model.ground)) for pin in model.sensed) if model else ()
         )
 
-    def shape(self, taps: Taps, branches: Iterable[Branch]) -> Shape:
+    def shape(self, taps: Taps, branches: Sequence[Branch]) -> Shape:
+        if self._solved is None or self._solved[0] != branches:  # an unpowered chip has none of its own
+            self._solved = branches, *self._solve(branches)
+        _, volts, amps = self._solved
+        rows = np.concatenate([taps.rows.dot(volts), amps])
+        rows[: len(taps.rows), -1] += taps.constants
+        return Shape(np.concatenate([rows, rows[self._picked] * self._times + self._terms]), self._attached)
+
+    def _solve(self, branches: Iterable[Branch]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         nodes, left, right = self._nodes, self._left.copy(), self._right.copy()
         for a, b, siemens, amps in branches:
             i, j = nodes[a], nodes[b]
@@ -138,9 +147,7 @@ class Frame:
                 right[j, -1] += amps
         right[1:] = np.linalg.solve(left[1:, 1:], right[1:])
         right[0] = 0.0
-        rows = np.concatenate([taps.rows.dot(right[self._of_nets]), right[self._size :]])
-        rows[: len(taps.rows), -1] += taps.constants
-        return Shape(np.concatenate([rows, rows[self._picked] * self._times + self._terms]), self._attached)
+        return right[self._of_nets], right[self._size :]
 
 
 def _equations(

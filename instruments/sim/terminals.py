@@ -1,5 +1,6 @@
 """One instrument's terminals on the shared circuit."""
 
+from array import array
 from collections.abc import Set
 
 import numpy as np
@@ -49,7 +50,7 @@ class _Output:
 class _Probe:
     def __init__(self, circuit: Circuit, index: int) -> None:
         self._circuit, self._index = circuit, index
-        self._history: list[tuple[float, float]] = []
+        self._history = array("d")
         self._recording = False
 
     def load(self, ohms: float) -> None:
@@ -60,11 +61,13 @@ class _Probe:
 
     def record(self, on: bool) -> None:
         if on:
-            self._history = []
+            self._history = array("d")
         self._recording = on
         self._circuit.record(self._index, self._history if on else None)
 
     def history(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        last = [(self._circuit.now, volts) for volts in [self.volts()]] if self._recording else []
-        corners = np.array(self._history + last).reshape(-1, 2)
+        volts = self.volts()
+        corners = np.append(self._history, [self._circuit.now, volts] if self._recording else []).reshape(
+            -1, 2
+        )
         return corners[:, 0], corners[:, 1]

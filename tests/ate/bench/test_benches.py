@@ -43,7 +43,7 @@ def test_what_a_bench_cannot_do_is_said_by_check_and_is_not_run(simulate, tmp_pa
     assert "VCU cell 2, VCU cell 3: this bench is good to ±3" in said
     assert "cell 2 cannot time a pulse" in said
     ran = simulate(HY2131, bench=coarse)
-    assert sorted(ran.named("NOT_RUN")) == [("VCU", 2), ("VCU", 3), ("VCR", 2), ("VCR", 3)]
+    assert set(ran.named("NOT_RUN")) == {("VCU", 2), ("VCU", 3), ("VCR", 2), ("VCR", 3)}
     assert (ran.units[0].verdict, ran.status) == ("NOT_RUN", 3)
 
 
