@@ -61,17 +61,30 @@ class Result(Struct, kw_only=True):
 
 
 class Unit(Struct, kw_only=True):
-    """One chip at one temperature, from power-up to power-down."""
+    """One test of one chip at one temperature, from power-up to power-down."""
 
+    lot: str = ""
+    station: str = ""
     serial: str
     site: int = 1
     temp_c: float  # the set point
-    reached_c: float | None = None  # what the chamber read; None without one
-    verdict: Verdict
-    bin: int
-    bench_s: float
+    conditions: dict[str, float] = {}  # the swept ones, in a campaign
+    repeat: int = 1  # a repeat is meant to be compared with the others, whereas a retest replaces
+    attempt: int = 1  # set by the store: 2 and up are retests
+    superseded: bool = False  # set by the store: a later attempt counts in its place
+    reached_c: float | None = None  # what the chamber or the operator read
+    verdict: Verdict = Verdict.NOT_RUN
+    bin: int = 0  # 0 until it is finished
+    soft_bin: int = 0
+    bin_name: str = ""
+    bench_s: float = 0.0
     started: str  # ISO 8601, UTC
     results: list[Result] = []
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """The same for a unit and its retests."""
+        return self.lot, self.serial, float(self.temp_c), self.repeat, sorted(self.conditions.items())
 
 
 class Identity(Struct):
@@ -86,14 +99,19 @@ class Run(Struct, kw_only=True):
     part: str
     datasheet: str = ""
     lot: str = ""
+    operator: str = ""
+    station: str = ""
     plan: str
     method: str
     simulated: bool
     started: str  # ISO 8601, UTC
     version: str  # of ate-bench
     bench: str = ""
-    planned: int = 0  # units; a run that holds fewer finished ones ended early, and does not pass
-    temps: list[float] = []  # a chip that lacks one of these does not pass
+    planned: int = 0  # units; a run that holds fewer ended early, and does not pass. 0 if serials are scanned
+    per_chip: int = 1  # units; a chip that has fewer does not pass
+    temps: list[float] = []
+    sites: int = 1
+    guard_band: float = 0.0
     options: dict[str, float] = {}
     notes: list[str] = []  # what every reader must be told, such as "these options are examples"
     instruments: list[Identity] = []

@@ -29,7 +29,8 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE run (record TEXT NOT NULL);
 CREATE TABLE attempts (
-    id INTEGER PRIMARY KEY, serial TEXT NOT NULL, finished INTEGER NOT NULL, record TEXT NOT NULL);
+    id INTEGER PRIMARY KEY, serial TEXT NOT NULL, key TEXT NOT NULL, finished INTEGER NOT NULL,
+    superseded INTEGER NOT NULL, record TEXT NOT NULL);
 CREATE INDEX attempts_by_serial ON attempts (serial);
 CREATE TABLE results (
     id INTEGER PRIMARY KEY, attempt INTEGER NOT NULL, verdict TEXT NOT NULL, record TEXT NOT NULL, plot BLOB);
@@ -165,20 +166,17 @@ class Store:
             self._durably("UPDATE run SET record = ?", encode(run))
             self.run = run
 
-    def begin(self, serial: str, site: int, temp_c: float, started: str) -> int:
-        """Start an attempt at one chip and temperature. Until it is finished it cannot read as a pass."""
-        unit = Unit(
-            serial=serial,
-            site=site,
-            temp_c=temp_c,
-            verdict=Verdict.NOT_RUN,
-            bin=NO_BIN,
-            bench_s=0.0,
-            started=started,
-        )
-        with self._lock, _explained(self.path, f"save chip {serial!r}"):
-            row = (serial, encode(unit))
-            attempt = self._db.execute("INSERT INTO attempts VALUES (NULL, ?, 0, ?)", row).lastrowid
+    def begin(self, unit: Unit) -> int:
+        """Start an attempt, which supersedes any at the same unit. Until it is finished it cannot read as a pass."""
+        with self._lock, _explained(self.path, f"save chip {unit.serial!r}"), self._db:
+            same = (unit.serial, _json(unit.key).decode())
+            self._db.execute("BEGIN")
+            query = "UPDATE attempts SET superseded = 1 WHERE serial = ? AND key = ?"
+            unit.attempt = self._db.execute(query, same).rowcount + 1
+            record = encode(replace(unit, verdict=Verdict.NOT_RUN, bin=NO_BIN, results=[]))
+            attempt = self._db.execute(
+                "INSERT INTO attempts VALUES (NULL, ?, ?, 0, 0, ?)", (*same, record)
+            ).lastrowid
             assert attempt is not None
             self._places[attempt] = 0
             return attempt
@@ -205,22 +203,28 @@ class Store:
             self._durably("UPDATE attempts SET finished = 1, record = ? WHERE id = ?", record, attempt)
             del self._places[attempt]
 
-    def units(self, serial: str | None = None, *, plots: bool = True) -> Iterator[Unit]:
-        """Every attempt, or one chip's, in the order begun. Only one is in memory at a time."""
-        query = "SELECT id, finished, record FROM attempts WHERE id > ?"
+    def units(
+        self, serial: str | None = None, *, plots: bool = True, results: bool = True, superseded: bool = False
+    ) -> Iterator[Unit]:
+        """The attempts that count, or one chip's, in the order begun. Only one is in memory at a time."""
+        query = "SELECT id, finished, superseded, record FROM attempts WHERE id > ? AND superseded <= ?"
         query += " ORDER BY id LIMIT 1" if serial is None else " AND serial = ? ORDER BY id LIMIT 1"
         attempt = 0
         while True:
             with self._lock, _explained(self.path, "read it"):
-                rows = self._db.execute(query, [attempt] if serial is None else [attempt, serial]).fetchall()
+                rows = self._db.execute(
+                    query, [attempt, superseded, *([] if serial is None else [serial])]
+                ).fetchall()
                 if not rows:
                     return
-                attempt, finished, record = rows[0]
+                attempt, finished, replaced, record = rows[0]
                 unit = msgspec.json.decode(record, type=Unit)
-                for text, plot in self._results(attempt, "record, plot" if plots else "record, NULL"):
-                    unit.results.append(_read_result(text))
-                    if plot:
-                        unit.results[-1].plot = _read_plot(plot)
+                unit.superseded = bool(replaced)
+                if results or not finished:
+                    for text, plot in self._results(attempt, "record, plot" if plots else "record, NULL"):
+                        unit.results.append(_read_result(text))
+                        if plot:
+                            unit.results[-1].plot = _read_plot(plot)
             if not finished:
                 unit.verdict = overall([Verdict.NOT_RUN, *(each.verdict for each in unit.results)])
             yield unit

@@ -71,7 +71,7 @@ class Summary:
         for unit in units:
             self._add(unit)
         for serial, tested in self._tested.items():
-            if tested < len(run.temps):
+            if tested < run.per_chip:
                 self.chips[serial] = overall([self.chips[serial], Verdict.NOT_RUN])
         self.shortfall = shortfall(run, self.unit_count)
         self.verdict = overall([*self.chips.values(), *(each.verdict for each in self.shortfall)])

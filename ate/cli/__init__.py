@@ -20,6 +20,9 @@ COMMANDS = {
     "off": "make a bench safe",
     "sim": "serve a simulated bench on loopback sockets",
     "replay": "repeat a run from its trace",
+    "station": "serve the operator's page",
+    "sync": "copy runs into a PostgreSQL database",
+    "report": "report on lots and stations from that database",
     "export": "write a run's results in another format",
 }
 BAD_INPUT, BENCH_FAULT = 2, 3

@@ -106,7 +106,7 @@ class Sequencer:
         unit = Unit(
             serial=serial, temp_c=temp, verdict=Verdict.NOT_RUN, bin=0, bench_s=0.0, started=timestamp()
         )
-        attempt = self.store.begin(serial, unit.site, temp, unit.started)
+        attempt = self.store.begin(unit)
         self.watcher.began(serial, temp)
 
         def report(result: Result) -> None:

@@ -54,7 +54,7 @@ def record(store):
             started=STARTED,
             results=results,
         )
-        attempt = store.begin(serial, 1, temp_c, STARTED)
+        attempt = store.begin(unit)
         for each in results:
             store.add(attempt, each)
         if finish:

@@ -28,7 +28,7 @@ def test_a_closed_store_is_one_file_that_reads_back(store, record, result, run):
         assert list(again.units("2'; --")) == units[1:]
         assert list(files(store.path.parent)) == ["results.db"]
         with pytest.raises(StoreError, match="readonly"):
-            again.begin("3", 1, 25, "")
+            again.begin(Unit(serial="3", temp_c=25, started=""))
 
 
 def test_a_run_is_never_overwritten(store, record, result, run):
@@ -42,11 +42,11 @@ def test_results_outlive_a_killed_process_and_are_no_pass(store):
     store.close()
     script = """
 import os, sys
-from reports.records import Result, Verdict
+from reports.records import Result, Unit, Verdict
 from reports.store import Store
 store = Store.open(sys.argv[1], write=True)
 for verdict in (Verdict.PASS, Verdict.FAIL):
-    store.add(store.begin(verdict, 1, 25, ""), Result(parameter="VCU", verdict=verdict, value=4.35))
+    store.add(store.begin(Unit(serial=verdict, temp_c=25, started="")), Result(parameter="VCU", verdict=verdict, value=4.35))
 os._exit(9)
 """
     assert subprocess.run([sys.executable, "-c", script, store.path]).returncode == 9
@@ -60,7 +60,7 @@ os._exit(9)
 def test_a_pass_needs_its_results_saved(store, record, result):
     unit = record("1", [result(), result(cell=2)])
     for saved in ([], [result()], [result(), result(verdict=Verdict.ERROR)]):
-        attempt = store.begin("2", 1, 25, "")
+        attempt = store.begin(Unit(serial="2", temp_c=25, started=""))
         for each in saved:
             store.add(attempt, each)
         with pytest.raises(StoreError, match="no pass"):
