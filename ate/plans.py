@@ -13,6 +13,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import FieldInfo
 
+from ate.bins import CONTACT, Bin, BinEntry, assign
 from ate.errors import InputError, at, unknown
 from ate.expressions import expression
 from ate.files.library import find
@@ -24,7 +25,6 @@ from ate.methods.context import LOGIC, OPEN, TIMES, Settings
 from ate.parts import Part
 
 S = TypeVar("S", bound=Struct)
-CONTACT = "CONTACT"
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _fields: Callable[[type], tuple[FieldInfo, ...]] = cache(msgspec.structs.fields)
 
@@ -46,6 +46,7 @@ class Plan:
     path: Path
     settings: Settings
     entries: dict[str, Entry]  # in the order of testing, the contact check first
+    bins: dict[str, Bin]  # by the test that fails
     hash: str
 
 
@@ -53,6 +54,7 @@ class _Sections(Struct):
     tests: dict[str, dict[str, Any]]
     templates: dict[str, dict[str, Any]] = {}
     define: Step = {}
+    bins: dict[str, BinEntry] = {}
 
 
 def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
@@ -74,7 +76,12 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
             TopologicalSorter({name: entry.needs for name, entry in entries.items()}).prepare()
         except CycleError as error:
             raise InputError(f"tests need each other's results: {' -> '.join(error.args[1])}") from None
-    return Plan(path, settings, entries, hashlib.sha256(msgspec.json.encode(data)).hexdigest())
+        kinds = {kind: name for name, kind in METHODS.items()}
+        methods = {
+            name: kinds[type(e.method)] for name, e in entries.items() if e.reported and name != CONTACT
+        }
+        bins = assign(sections.bins, methods)
+    return Plan(path, settings, entries, bins, hashlib.sha256(msgspec.json.encode(data)).hexdigest())
 
 
 class _Reader:

@@ -1,52 +1,57 @@
 """Repeating a traced run from its file, with neither instruments nor simulator."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 
 from ate.bench.file import BenchFile
-from ate.bench.rack import Rack
 from ate.errors import InputError
-from ate.request import Request, plan_job
-from ate.sequencer.run import Outcome, Watcher
-from ate.session import describe, new_folder, sequence
+from ate.request import Request
+from ate.sequencer.handler import Handler
+from ate.sequencer.watcher import Outcome, Watcher
+from ate.session import Session
 from instruments.trace import Replay
 
 
-class _Nobody:
-    """The chips and temperatures are whatever they were."""
-
-    def load(self, serial: str) -> None: ...
-
-    def heat(self, temp: float) -> float | None:
+class _AsItWas(Handler):
+    def heat(self, site: int, temp: float) -> None:
         return None
 
 
-class Replayed:
+class Replayed(Session):
     def __init__(self, path: Path, out: Path | None = None, library: list[Path] | None = None) -> None:
         try:
             self._replay = Replay(path)
             header = self._replay.header
-            request = replace(Request.from_plain(header["request"]), out=out, trace=None)
-            self._bench = msgspec.convert(header["bench"], BenchFile)
+            request = Request.from_plain(header["request"])
+            bench = msgspec.convert(header["bench"], BenchFile)
+            options = msgspec.convert(header["options"], dict[str, float])
         except (OSError, ValueError, KeyError, msgspec.MsgspecError) as error:
             raise InputError(f"{path}: cannot read it as a trace: {error}") from None
-        self.request = replace(request, library=library or request.library)
-        self.job = plan_job(self.request, self._bench)
-        self.folder = new_folder(self.request, self.job)
-        self.record = describe(self.request, self.job)
+        request = replace(request, options={**request.options, **options}, library=library or request.library)
+        super().__init__(replace(request, out=out, trace=None, chips=None), bench)
+        self.clock = self._replay.clock
         self.record.notes.append(f"A replay of the trace {path.name}. Nothing was measured anew.")
         if self.record.hashes != header.get("hashes"):
             self.record.notes.append("The limits or the plan have changed since the trace was made.")
 
-    def run(self, watcher: Watcher | None = None) -> Outcome:
-        rack = Rack(self._bench, self._replay.manager, self._replay.clock)
-        watcher = watcher or Watcher()
-        outcome = sequence(
-            self.job, self.request, self.record, self.folder, rack, _Nobody(), watcher, self._replay.stopping
-        )
+    def run(
+        self,
+        watcher: Watcher | None = None,
+        stopping: Callable[[], bool] = bool,
+        handler: Handler | None = None,
+    ) -> Outcome:
+        outcome = super().run(watcher, self._replay.stopping, _AsItWas())
         if (difference := self._replay.finish()) and not outcome.fault:
-            watcher.say(difference)
+            (watcher or Watcher()).say(difference)
             outcome.fault = difference
         return outcome
+
+    @property
+    def _real(self) -> bool:
+        return False
+
+    def _manager(self) -> Replay:
+        return self._replay

@@ -8,11 +8,14 @@ from typing import Any, Self
 import msgspec
 
 from ate.bench.file import BenchFile, load_bench, locate
+from ate.bench.sites import with_sites
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, at, match
 from ate.parts import load_part
 from ate.plans import load_plan
 from ate.sequencer.job import Job
+from ate.sequencer.lot import Rules
+from ate.serials import checked_serial, counted
 from ate.sim.bench import Chips
 
 DEFAULT_BENCH = "keysight"
@@ -32,9 +35,30 @@ class Request:
     library: Sequence[Path] = ()
     guard_band: float = 0.0
     lot: str = ""
-    count: int = 1
+    operator: str = ""
+    station: str = ""
+    count: int | None = None  # 1 unless the serials say otherwise
+    first_serial: str = "0001"
+    serials: Sequence[str] = ()
+    scan: bool = False
+    sites: int = 1
+    rules: Rules = field(default_factory=Rules)
+    resume: bool = False
     out: Path | None = None
     trace: Path | None = None
+
+    def serial_list(self) -> Sequence[str] | None:
+        """None if they are scanned."""
+        if (self.scan or self.serials) and (self.count is not None or (self.scan and self.serials)):
+            raise InputError("give only one of --count, --serials and --scan")
+        if len(set(self.serials)) < len(self.serials):
+            raise InputError("a serial is given twice")
+        given = [checked_serial(serial) for serial in self.serials]
+        return (
+            None
+            if self.scan
+            else given or counted(self.first_serial, 1 if self.count is None else self.count)
+        )
 
     def plain(self) -> dict[str, Any]:
         return dict(msgspec.json.decode(msgspec.json.encode(self, enc_hook=str)))
@@ -44,20 +68,31 @@ class Request:
         return msgspec.convert(data, cls, dec_hook=lambda kind, text: kind(text))
 
 
-def plan_job(request: Request, bench: BenchFile | None = None, examples: bool = False) -> Job:
-    """Raises `InputError` for whatever must not be run."""
-    if request.count < 1:
-        raise InputError("--count must be at least 1")
+def plan_jobs(
+    request: Request, bench: BenchFile | None = None, examples: bool = False
+) -> tuple[BenchFile, list[Job]]:
+    """The bench, and a job for each site. Raises `InputError` for whatever must not be run."""
+    request.rules.check()
+    for name in ("lot", "operator", "station"):
+        if len(text := getattr(request, name)) > 200 or not text.isprintable():
+            raise InputError(f"--{name} takes up to 200 printable characters")
+    if request.trace and (request.sites > 1 or request.resume or request.scan):
+        raise InputError("--trace cannot be replayed with --sites, --resume or --scan")
     examples |= request.chips is not None
     part = load_part(
         request.part, request.options, library=request.library, limits=request.limits, examples=examples
     )
     plan = load_plan(part, request.library)
-    bench = bench or load_bench(locate(request.bench))
-    with at(request.bench):
-        wiring = Wiring(bench, part)
     characterize = match("plan", request.plan, ("screen", "characterize")) == "characterize"
     fast = match("method", request.method, ("fast", "sweep")) == "fast"
-    job = Job(part, plan, wiring, request.temps, characterize, fast, request.only, request.guard_band)
-    job.check()
-    return job
+    bench = bench or load_bench(locate(request.bench))
+    with at(request.bench):
+        bench = with_sites(bench, request.sites, copy=request.chips is not None)
+        wirings = [Wiring(site, part) for site in bench.by_site()]
+    jobs = [
+        Job(part, plan, each, request.temps, characterize, fast, request.only, request.guard_band)
+        for each in wirings
+    ]
+    for job in jobs:
+        job.check()
+    return bench, jobs

@@ -1,67 +1,115 @@
 """From a request to a finished run's folder. The command line and the Python interface both come through here."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from datetime import datetime
 from importlib.metadata import version
-from itertools import count
 from pathlib import Path
 
 import msgspec
+from pyvisa import ResourceManager
 
 from ate.bench import access
-from ate.bench.rack import Rack
+from ate.bench.file import BenchFile
+from ate.bench.rack import make_racks
 from ate.errors import InputError, at
-from ate.request import Request, plan_job
+from ate.folders import folder_for, open_store, resumed
+from ate.request import Request, plan_jobs
+from ate.sequencer.handler import Handler, Operator
 from ate.sequencer.job import Job
-from ate.sequencer.operator import Handler, Operator
-from ate.sequencer.run import Outcome, Sequencer, Watcher, timestamp
+from ate.sequencer.lot import Lot
+from ate.sequencer.run import Sequencer, timestamp
+from ate.sequencer.turns import Turns, VirtualTurns
+from ate.sequencer.watcher import Outcome, Watcher
 from ate.sim.bench import SimBench
+from ate.sim.handler import SimHandler
 from instruments.clock import Clock, RealClock, VirtualClock
-from instruments.trace import Recorder
+from instruments.trace import Recorder, Replay
 from reports.errors import StoreError
 from reports.export import write_outputs
-from reports.records import Run, Verdict
-from reports.store import Store
+from reports.records import Run
+from reports.summary import verdict_of
 from reports.units import engineering
 
 
 class Session:
-    """Creating one checks all input and touches neither the bench nor the disk."""
+    """Creating one checks all input, and changes nothing on the bench or the disk."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, bench: BenchFile | None = None) -> None:
         self.request = request
-        self.job = plan_job(request)
-        self.bench = self.job.wiring.bench
+        self.bench, self.jobs = plan_jobs(request, bench)
+        self.job = self.jobs[0]
+        self.serials = request.serial_list()
         self.clock: Clock = VirtualClock() if request.chips else RealClock()
-        self.sim = (
-            SimBench(self.job.wiring, request.chips, self.clock, request.library) if request.chips else None
+        self.turns = VirtualTurns(self.clock) if isinstance(self.clock, VirtualClock) else Turns()
+        others = [job.wiring for job in self.jobs[1:]]
+        self.sim = request.chips and SimBench(
+            self.job.wiring, request.chips, self.clock, request.library, others
         )
-        with at(request.bench):
-            self.manager = self.sim.manager if self.sim else access.visa_manager(self.bench)
-        self.folder = new_folder(request, self.job)
-        self.record = describe(request, self.job)
+        self.manager = self.sim.manager if self.sim else self._manager()
+        self.folder = folder_for(request, self.job.part.name)
+        self.record = describe(request, self.job, self.serials)
+        earlier = resumed(self.folder, self.record) if request.resume else None
+        self.record, self._resuming = earlier or self.record, earlier is not None
 
-    def run(self, watcher: Watcher | None = None, stopping: Callable[[], bool] = lambda: False) -> Outcome:
-        request, watcher = self.request, watcher or Watcher()
-        handler: Handler = self.sim or Operator(watcher.say, stopping, request.count == 1)
+    def run(
+        self,
+        watcher: Watcher | None = None,
+        stopping: Callable[[], bool] = lambda: False,
+        handler: Handler | None = None,
+    ) -> Outcome:
+        """`handler` takes the operator's place."""
+        watcher = watcher or Watcher()
         with ExitStack() as stack:
-            if not self.sim:
-                stack.enter_context(access.held(self.bench))
-            trace = stack.enter_context(self._recorder()) if request.trace else None
-            rack = Rack(self.bench, self.manager, trace.clock(self.clock) if trace else self.clock, trace)
+            stack.enter_context(access.held(self.bench if self._real else None, self.folder))
+            trace = stack.enter_context(self._recorder()) if self.request.trace else None
+            store = open_store(self.folder, self.record, self._resuming)
             stopping = trace.stopping(stopping) if trace else stopping
-            outcome = sequence(self.job, request, self.record, self.folder, rack, handler, watcher, stopping)
-            if trace and trace.failure:
-                watcher.say(f"The trace ends early: {trace.failure}")
-            return outcome
+            racks = make_racks(
+                [job.wiring.bench for job in self.jobs],
+                self.manager,
+                trace.clock(self.clock) if trace else self.clock,
+                trace,
+            )
+            # One chip is taken to be in its socket, and a simulated bench has none to reach for.
+            handler = handler or Operator(
+                watcher.say, stopping, lambda: store.run.simulated or len(self.serials or ()) == 1
+            )
+            handler = SimHandler(self.sim, handler) if self.sim else handler
+            lot = Lot(self.serials, self.request.rules, store)
+            sequencer = Sequencer(self.jobs, racks, store, lot, handler, watcher, self.turns, stopping)
+            outcome = sequencer.outcome
+            try:
+                sequencer.run()
+            finally:
+                try:
+                    with store:
+                        outcome.verdicts = {
+                            verdict_of(store),
+                            *(unit.verdict for unit in store.units(results=False)),
+                        }
+                        write_outputs(store)
+                except StoreError as error:
+                    outcome.fault = outcome.fault or str(error)
+                if trace and trace.failure:
+                    watcher.say(f"The trace ends early: {trace.failure}")
+                watcher.ended(outcome, self.folder)
+        return outcome
+
+    @property
+    def _real(self) -> bool:
+        return self.sim is None
+
+    def _manager(self) -> ResourceManager | Replay:
+        with at(self.request.bench):
+            return access.visa_manager(self.bench)
 
     def _recorder(self) -> Recorder:
         assert self.request.trace
         header = {
             "request": self.request.plain(),
             "bench": msgspec.to_builtins(self.bench),
+            "options": {name: self.job.part.options[name] for name in self.job.part.examples},
             "hashes": self.record.hashes,
         }
         try:
@@ -70,34 +118,7 @@ class Session:
             raise InputError(f"{self.request.trace}: cannot write the trace: {error.strerror}") from None
 
 
-def sequence(
-    job: Job,
-    request: Request,
-    record: Run,
-    folder: Path,
-    rack: Rack,
-    handler: Handler,
-    watcher: Watcher,
-    stopping: Callable[[], bool] = lambda: False,
-) -> Outcome:
-    try:
-        store = Store.create(folder, record)
-    except StoreError as error:
-        raise InputError(str(error)) from None
-    sequencer = Sequencer(job, rack, store, handler, watcher, stopping)
-    try:
-        sequencer.run([f"{number:04d}" for number in range(1, request.count + 1)])
-    finally:
-        try:
-            with store:
-                write_outputs(store)
-        except StoreError as error:
-            sequencer.outcome.fault = sequencer.outcome.fault or str(error)
-        watcher.ended(sequencer.outcome, folder)
-    return sequencer.outcome
-
-
-def describe(request: Request, job: Job) -> Run:
+def describe(request: Request, job: Job, serials: Sequence[str] | None) -> Run:
     part, bench = job.part, job.wiring.bench
     notes = access.overdue(bench)
     if part.examples:
@@ -127,31 +148,15 @@ def describe(request: Request, job: Job) -> Run:
         started=timestamp(),
         version=version("ate-bench"),
         bench=Path(request.bench).stem,
-        planned=request.count * len(request.temps),
+        planned=len(serials or ()) * len(request.temps),
+        per_chip=len(request.temps),
+        sites=request.sites,
+        guard_band=request.guard_band,
+        operator=request.operator,
+        station=request.station,
         temps=list(request.temps),
         options=part.options,
         notes=notes,
         hashes={"limits": part.limits_hash, "plan": job.plan.hash},
         settings=request.plain(),
     )
-
-
-def exit_status(outcome: Outcome) -> int:
-    if (
-        outcome.fault
-        or outcome.unreachable
-        or outcome.stopped
-        or outcome.verdicts - {Verdict.PASS, Verdict.FAIL}
-    ):
-        return 3
-    return 1 if Verdict.FAIL in outcome.verdicts else 0
-
-
-def new_folder(request: Request, job: Job) -> Path:
-    if out := request.out:
-        if out.exists() and (not out.is_dir() or any(out.iterdir())):
-            raise InputError(f"{out}: is not an empty folder, and a run is never overwritten")
-        return out
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{job.part.name}"
-    names = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in count(1))
-    return next(name for name in names if not name.exists())

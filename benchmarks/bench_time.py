@@ -5,7 +5,7 @@ from collections.abc import Callable
 from statistics import fmean
 
 from ate.methods.counter_reset import CounterReset
-from ate.sequencer.run import Watcher
+from ate.sequencer.watcher import Watcher
 from ate.session import Session
 from ate.sim.bench import Chips
 from benchmarks.common import PARTS, header, row, session, units

@@ -8,20 +8,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ate.bench.rack import Rack
-from ate.sequencer.run import Watcher
-from ate.session import sequence
 from ate.sim.bench import Chips
 from benchmarks.common import header, row, session, units
 
 CHIPS = 200
 NAMES = [f"M{number}" for number in range(40)]
-
-
-class Nobody:
-    def load(self, *chip: object) -> None: ...
-
-    def heat(self, temp: float) -> None: ...
 
 
 def ours(folder: Path) -> float:
@@ -41,8 +32,10 @@ def ours(folder: Path) -> float:
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
     with session("X", Chips(), library=[folder], bench=str(folder / "bench.toml"), count=CHIPS) as ready:
-        rack, start = Rack(ready.bench, ready.manager, ready.clock), time.perf_counter()
-        sequence(ready.job, ready.request, ready.record, ready.folder, rack, Nobody(), Watcher())
+        assert ready.sim
+        ready.sim.load = lambda serial, site=1: None  # type: ignore[method-assign]  # no test looks at a chip
+        start = time.perf_counter()
+        ready.run()
         took = time.perf_counter() - start
         assert sum(
             result.verdict == "PASS" for unit in units(ready) for result in unit.results

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 from ate.request import Request
-from ate.session import Session, exit_status
+from ate.session import Session
 from ate.sim.bench import Chips
 from reports.store import Store
 
@@ -46,6 +46,6 @@ def simulate(tmp_path):
         assert session.sim.overstress() == []
         assert set(session.sim.live()) <= set(outcome.unreachable)
         with Store.open(session.folder) as store:
-            return Ran(session, outcome, exit_status(outcome), list(store.units()))
+            return Ran(session, outcome, outcome.status, list(store.units()))
 
     return run

@@ -39,16 +39,19 @@ def visa_manager(bench: BenchFile) -> ResourceManager:
 
 
 @contextmanager
-def held(bench: BenchFile) -> Iterator[None]:
+def held(bench: BenchFile | None, folder: Path | None = None) -> Iterator[None]:
     """Lock each address, so that bench files which share an instrument exclude each other. A kill unlocks."""
+    wanted = {str(folder.resolve()): str(folder)} if folder else {}
+    for name, instrument in bench.instruments.items() if bench else ():
+        address = rname.to_canonical_name(instrument.address).lower().replace("localhost", "127.0.0.1")
+        wanted[address] = f"{name} at {instrument.address}"
     with ExitStack() as locks:
-        for name, instrument in bench.instruments.items():
-            address = rname.to_canonical_name(instrument.address).lower().replace("localhost", "127.0.0.1")
+        for key, what in wanted.items():
             path = Path(
-                tempfile.gettempdir(), f"ate-bench-{hashlib.sha256(address.encode()).hexdigest()[:16]}.lock"
+                tempfile.gettempdir(), f"ate-bench-{hashlib.sha256(key.encode()).hexdigest()[:16]}.lock"
             )
             try:
                 locks.enter_context(FileLock(path, timeout=0, mode=0o666))
             except (Timeout, PermissionError):
-                raise BenchBusy(f"{name} at {instrument.address} is in use by another run") from None
+                raise BenchBusy(f"{what} is in use by another run") from None
         yield

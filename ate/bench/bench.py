@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from ate.bench.power import Power
+from ate.bench.power import Arbiter, Power
 from ate.bench.rack import Rack
 from ate.bench.routing import meter_path
 from ate.bench.state import Overload, Signal, State, Unable, pin_volts
@@ -20,8 +20,10 @@ _SAME_ERROR_V = 0.6  # a cell source's error, once read back, is taken to hold t
 
 
 class Bench(Power):
-    def __init__(self, wiring: Wiring, rack: Rack, stopping: Callable[[], bool] = lambda: False) -> None:
-        super().__init__(wiring, rack, stopping)
+    def __init__(
+        self, wiring: Wiring, rack: Rack, stopping: Callable[[], bool] = bool, arbiter: Arbiter | None = None
+    ) -> None:
+        super().__init__(wiring, rack, stopping, arbiter)
         self._overrun = 0.0  # how much longer than asked the scope's shot may last
         self._cell_errors: dict[int, tuple[float, Reading]] = {}
 

@@ -1,11 +1,14 @@
 """The bench file: which instruments there are, and how they are wired."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from datetime import date
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from ate.errors import InputError, at, unknown
 from ate.files.library import find
@@ -43,17 +46,20 @@ class Card(Struct, forbid_unknown_fields=True, omit_defaults=True):
             yield (self.switch, 100 * self.slot + number), pair
 
 
-class BenchFile(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    instruments: dict[str, Instrument]
+class Site(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=True):
+    """One socket, and what is wired to it."""
+
     stack: list[str]  # the cell sources in series, bottom first, each as INSTRUMENT.CHANNEL
     aux: list[str] = []
     meter: str | None = None
     scope: str | None = None
-    chamber: str | None = None
-    soak_s: float = 60.0
-    visa: str = "@py"
     wires: list[tuple[str, str]] = []
     cards: list[Card] = []
+
+    def names(self) -> set[str]:
+        """The instruments that it uses."""
+        named = [self.meter, self.scope, *(card.switch for card in self.cards)]
+        return {name for name, _ in self.sources().values()} | {name for name in named if name}
 
     def sources(self) -> dict[str, Terminal]:
         """Each source channel by its place: `stack1` (the bottom one) and up, then `aux1` and up."""
@@ -62,6 +68,29 @@ class BenchFile(Struct, forbid_unknown_fields=True, omit_defaults=True):
             for kind, texts in (("stack", self.stack), ("aux", self.aux))
             for number, text in enumerate(texts, 1)
         }
+
+
+class BenchFile(Site, kw_only=True):
+    """The top of the file is site 1."""
+
+    chamber: str | None = None
+    soak_s: float = 60.0
+    visa: str = "@py"
+    instruments: dict[str, Instrument]
+    sites: list[Site] = []  # from site 2
+
+    def by_site(self) -> "list[BenchFile]":
+        """Each site as a bench of its own, with the chamber. An instrument that nothing uses goes with the first."""
+        others = {name for site in self.sites for name in site.names()}
+        found = []
+        for site in (self, *self.sites):
+            names = (
+                site.names() | {self.chamber} | (self.instruments.keys() - others if site is self else set())
+            )
+            wiring = {key: getattr(site, key) for key in Site.__struct_fields__}
+            instruments = {name: each for name, each in self.instruments.items() if name in names}
+            found.append(replace(self, **wiring, instruments=instruments, sites=[]))
+        return found
 
     def driver(self, name: str) -> Any:
         if name not in self.instruments:
@@ -101,9 +130,12 @@ def load_bench(path: Path) -> BenchFile:
                     checked_settings(bench.instruments[name].settings, bench.instruments[name].address)
                 except ValueError as error:
                     raise InputError(str(error)) from None
-        _check_roles(bench)
-        _check_sources(bench)
-        _check_cards(bench)
+        _check_whole(bench)
+        for number, site in enumerate(bench.by_site(), 1):
+            with at(f"site {number}") if bench.sites else nullcontext():
+                _check_roles(site)
+                _check_sources(site)
+                _check_cards(site)
     return bench
 
 
@@ -126,6 +158,14 @@ def _check_roles(bench: BenchFile) -> None:
         with at(key):
             if name is not None and not issubclass(bench.driver(name), role):
                 raise InputError(f"{name} is not a {role.__name__.lower()}")
+
+
+def _check_whole(bench: BenchFile) -> None:
+    for one, other in combinations((bench, *bench.sites), 2):
+        for name in one.names() & other.names():
+            wired = any("meter" in net for site in (one, other) for wire in site.wires for net in wire)
+            if not name == one.meter == other.meter or wired:
+                raise InputError(f"sites: {name} is in two of them; only a meter behind relays can be shared")
     if not 0 <= bench.soak_s <= 86400:
         raise InputError("soak_s: must be between 0 and a day")
     addresses = [instrument.address.lower() for instrument in bench.instruments.values()]

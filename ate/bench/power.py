@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Protocol
 
 from ate.bench.guard import Guard, Levels
 from ate.bench.rack import Rack
@@ -13,12 +14,23 @@ from instruments.roles import Smu
 
 DIODE_AMPS = 90e-6  # the contact check may force 100 µA; this leaves room for the limit's own error
 DIODE_VOLTS = 1.2
+_LEND_METER_S = 0.3  # a shared meter is given up during a longer wait
+
+
+class Arbiter(Protocol):
+    def acquire(self, name: str) -> None: ...
+
+    def release(self, name: str) -> None: ...
 
 
 class Power:
     """The sources and relays of one site. Relays and ranges change only while every source is at 0 V."""
 
-    def __init__(self, wiring: Wiring, rack: Rack, stopping: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self, wiring: Wiring, rack: Rack, stopping: Callable[[], bool] = bool, arbiter: Arbiter | None = None
+    ) -> None:
+        self._arbiter = arbiter if len(rack.meter_users) > 1 else None
+        self._has_meter = False
         self.wiring, self.rack, self.part, self.clock = wiring, rack, wiring.part, rack.clock
         self._stopping = stopping
         self._levels: dict[str, float] = {}  # of each source that is on
@@ -36,12 +48,19 @@ class Power:
     def wait(self, seconds: float) -> None:
         """Wait, in slices, so that a stop is heeded soon but never in the middle of an exchange."""
         end = self.clock.now() + seconds
+        if self._has_meter and seconds > _LEND_METER_S:
+            self._meter = frozenset()
+            self._switch()
         while not self._stopping():
             left = end - self.clock.now()
             self.clock.sleep(min(left, 0.25))
             if left <= 0.25:
                 return
         raise Stopped
+
+    @property
+    def powered(self) -> bool:
+        return bool(self._levels or self._idle or self._has_meter)
 
     def power_up(self, needs: Needs, carry_on: bool = False) -> bool:
         """Wire up for a test, and go to its first state. With `carry_on`, leave a chip that is so wired as it is."""
@@ -111,12 +130,13 @@ class Power:
         """Power down, switch off and disconnect, so that the chip can be taken out."""
         self.power_down()
         self.rack.connect(frozenset())
+        self._return_meter()
         for source in (*self._levels, *self._idle):
             self._output(source, False)
         self._meter = frozenset()
 
     def shut_down(self) -> dict[str, str]:
-        """Make the whole bench safe, whatever has gone wrong. Returns the instruments that did not answer."""
+        """Make the site safe, whatever has gone wrong. Returns the instruments that did not answer."""
         try:
             with suppress(InstrumentError, RatingError):  # the rack's own order needs no working instrument
                 for source in self.route.ranges:  # a command that failed may or may not have been obeyed
@@ -127,7 +147,8 @@ class Power:
                 self.power_down()
         finally:
             self._levels, self._idle, self._setups, self._meter = {}, [], {}, frozenset()
-            problems = self.rack.shut_down()
+            problems = self.rack.off()
+            self._return_meter()
         return problems
 
     def diode_volts(self, pin: str) -> float:
@@ -186,7 +207,7 @@ class Power:
                 driver.limit(setup[1])
             self._setups[source] = setup
         stays = any(self._meter & (self.wiring.path("meter.hi", pin) or set()) for pin in needs.watched)
-        self._meter = self._meter if stays and not needs.ammeter else self._parked
+        self._meter = self._meter if stays and not (needs.ammeter or self._arbiter) else self._parked
         self._switch()
         for source in wanted:
             if source not in self._levels:
@@ -196,7 +217,9 @@ class Power:
     def _parked(self) -> Relays:
         """The meter off the chip. Its LO may stay on ground, where it is nearly always wanted next."""
         ground = self.wiring.path("meter.lo", self.part.ground) or frozenset()
-        return frozenset() if self.needs.ammeter == self.part.ground else self._meter & ground
+        return (
+            frozenset() if self._arbiter or self.needs.ammeter == self.part.ground else self._meter & ground
+        )
 
     def _switch(self) -> None:
         chosen = self.route
@@ -207,7 +230,19 @@ class Power:
         paths += [
             self.rack.closed & self.wiring.lows[aux] for aux in self.wiring.aux if aux not in chosen.ranges
         ]
+        if self._arbiter and self._meter and not self._has_meter:
+            self._arbiter.acquire(str(self.rack.bench.meter))
+            self._has_meter = True
+            if any(rack.stuck for rack in self.rack.meter_users):
+                raise InstrumentError(f"{self.rack.bench.meter} may still be connected to another site")
         self.rack.connect(chosen.board.union(self._meter, *paths))
+        if not self._meter:
+            self._return_meter()
+
+    def _return_meter(self) -> None:
+        if self._arbiter and self._has_meter:
+            self._has_meter = False
+            self._arbiter.release(str(self.rack.bench.meter))
 
     def _admitted(self, state: State) -> Levels:
         target = levels(self.wiring, self.route, state)

@@ -1,6 +1,6 @@
 """The connected instruments, and making them safe whatever state they are in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -24,19 +24,24 @@ def danger(name: str, problem: str) -> str:
 
 
 class Rack:
+    """One site's instruments. `shared` are those that an earlier site's rack owns."""
+
     def __init__(
         self,
         bench: BenchFile,
         manager: "ResourceManager | Replay",
         clock: Clock,
         trace: Recorder | None = None,
+        shared: Mapping[str, Any] = {},
     ) -> None:
         self.bench, self.clock = bench, clock
         self.links = {
             name: Link(name, each.address, manager, clock, checked_settings(each.settings), trace=trace)
             for name, each in bench.instruments.items()
+            if name not in shared
         }
-        self.drivers: dict[str, Any] = {name: bench.driver(name)(link) for name, link in self.links.items()}
+        self.drivers = {**shared, **{name: bench.driver(name)(link) for name, link in self.links.items()}}
+        self.meter_users: list[Rack] = [self]
         self.sources: dict[str, Source] = {
             place: self.drivers[name].channel(channel) for place, (name, channel) in bench.sources().items()
         }
@@ -44,6 +49,7 @@ class Rack:
         self.meter: Meter | None = self.drivers.get(bench.meter or "")
         self.scope: Scope | None = self.drivers.get(bench.scope or "")
         self.chamber: Chamber | None = self.drivers.get(bench.chamber or "")
+        self.stuck = False  # relays may be closed that could not be opened
         self.closed: frozenset[Terminal] = frozenset()
 
     def identify(self, name: str) -> Identity:
@@ -53,13 +59,13 @@ class Rack:
     def start(self) -> list[Identity]:
         """Make the bench safe, since the last run may have been killed, and bring it to a known state."""
         problems = self.off()
-        identities = [self.identify(name) for name in self.drivers if name not in problems]
+        identities = [self.identify(name) for name in self.links if name not in problems]
         for name in problems:
             self.identify(name)  # a wrong model at that address says more than the commands that it refused
         if problems:
             raise InstrumentError("; ".join(problems.values()))
-        for driver in self.drivers.values():
-            driver.reset()
+        for name in self.links:
+            self.drivers[name].reset()
         return identities
 
     def connect(self, relays: frozenset[Terminal]) -> None:
@@ -112,23 +118,40 @@ class Rack:
         for place in stack:
             attempt(places[place][0], partial(self.sources[place].output, False))
         self.closed = frozenset()
+        self.stuck = bool(problems.keys() & self.switches.keys())
         return problems
 
-    def shut_down(self) -> dict[str, str]:
-        """`off`, then send the chamber towards ambient and hang up."""
-        problems = self.off()
-        if self.chamber and self.bench.chamber:
-            for _ in range(2):
-                try:
-                    self.chamber.go(AMBIENT_C)
-                except InstrumentError as error:
-                    problems[self.bench.chamber] = str(error)
-                else:
-                    problems.pop(self.bench.chamber, None)
-                    break
-        self.close()
+    def send_chamber_home(self) -> dict[str, str]:
+        """Returns what went wrong, as `off` does."""
+        problems = {}
+        for _ in range(2 if self.chamber else 0):
+            try:
+                self.drivers[self.bench.chamber or ""].go(AMBIENT_C)
+            except InstrumentError as error:
+                problems = {self.bench.chamber or "": str(error)}
+            else:
+                return {}
         return problems
 
     def close(self) -> None:
         for link in self.links.values():
             link.close()
+
+
+def make_racks(
+    sites: Sequence[BenchFile],
+    manager: "ResourceManager | Replay",
+    clock: Clock,
+    trace: Recorder | None = None,
+) -> list[Rack]:
+    racks: list[Rack] = []
+    for site in sites:
+        shared = {
+            name: rack.drivers[name] for rack in racks for name in rack.links if name in site.instruments
+        }
+        racks.append(Rack(site, manager, clock, trace, shared))
+    for rack in racks:
+        rack.meter_users = [
+            other for other in racks if other is rack or (rack.meter and other.meter is rack.meter)
+        ]
+    return racks

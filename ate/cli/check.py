@@ -22,30 +22,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from ate.bench.access import overdue
+    from ate.bench.file import load_bench, locate
     from ate.bench.listing import wiring_list
-    from ate.request import plan_job
+    from ate.request import plan_jobs
 
-    job = plan_job(options.request_from(args, bench=args.bench), examples=True)
-    if job.part.examples:
-        print(f"Example values stand in for {', '.join(job.part.examples)}. A run needs --option for each.\n")
+    sites = 1 + len(load_bench(locate(args.bench)).sites)
+    bench, jobs = plan_jobs(options.request_from(args, bench=args.bench, sites=sites), examples=True)
+    if examples := jobs[0].part.examples:
+        print(f"Example values stand in for {', '.join(examples)}. A run needs --option for each.\n")
     print("Instruments")
-    missing = _identify(job.wiring.bench, args.offline)
-    late = overdue(job.wiring.bench)
-    print(
-        *(f"  {line}" for line in late),
-        "\nWiring",
-        *(f"  {line}" for line in wiring_list(job.wiring)),
-        sep="\n",
-    )
-    unable = _unable(job)
-    print(
-        "\nTests that this bench cannot do, which will be NOT_RUN"
-        if unable
-        else "\nThis bench can do every test."
-    )
-    for reason, names in unable.items():
-        print(f"  {', '.join(names)}: {reason}")
-    return 3 if missing or late or unable else 0
+    lacking = _identify(bench, args.offline) | bool(overdue(bench))
+    for line in overdue(bench):
+        print(f"  {line}")
+    for number, job in enumerate(jobs, 1):
+        what = f"site {number}" if sites > 1 else "this bench"
+        print(f"\nWiring of {what}", *(f"  {line}" for line in wiring_list(job.wiring)), sep="\n")
+        unable = _unable(job)
+        print(
+            f"\nTests that {what} cannot do, which will be NOT_RUN"
+            if unable
+            else f"\nAll tests can be done on {what}."
+        )
+        for reason, names in unable.items():
+            print(f"  {', '.join(names)}: {reason}")
+        lacking |= bool(unable)
+    return 3 if lacking else 0
 
 
 def _identify(bench: "BenchFile", offline: bool) -> bool:

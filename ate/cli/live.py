@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ate.bench.rack import danger
-from ate.sequencer.run import Outcome, Watcher
+from ate.sequencer.watcher import Outcome, Watcher
 from reports import units
 from reports.records import Result, Run, Unit, Verdict
 
@@ -34,9 +34,9 @@ class LiveView(Watcher):
         self._progress = Progress(
             *columns, console=self.console, transient=True, disable=not self.console.is_terminal
         )
-        self._task = self._progress.add_task("Connecting", total=run.planned * tests)
-        self._counts: Counter[Verdict] = Counter()
-        self._chip = ""
+        self._task = self._progress.add_task("Connecting", total=run.planned * tests or None)
+        self._verdicts: dict[str, Verdict] = {}
+        self._done = 0
 
     def __enter__(self) -> Self:
         self.console.print(f"{self.run.part}, {self.run.plan} plan, {self.run.method} method", style="bold")
@@ -48,31 +48,34 @@ class LiveView(Watcher):
     def __exit__(self, *exception: object) -> None:
         self._progress.stop()
 
-    def connected(self, run: Run) -> None:
+    def connected(self, run: Run, done: int) -> None:
+        self._done = done
+        if done:
+            self.say(f"Resuming after {done} of {run.planned or 'the'} tests.")
         if run.simulated:
             self.say("SIMULATED bench and chips: nothing real is measured, and bench times are modelled.")
 
     def say(self, text: str) -> None:
         self.console.print(text, style="yellow", soft_wrap=True)
 
-    def settling(self, temp: float) -> None:
+    def settling(self, site: int, temp: float) -> None:
         self._progress.update(self._task, description=f"Settling at {temp:g} °C")
 
-    def began(self, serial: str, temp: float) -> None:
-        self._chip = f"Chip {serial} at {temp:g} °C"
-        self._progress.update(
-            self._task, description=self._chip, completed=self._counts.total() * self._tests
-        )
+    def measured(self, unit: Unit, result: Result) -> None:
+        text = f"{self._name(unit)}: {units.label(result)} {units.reading(result)} {result.verdict}"
+        self._progress.update(self._task, description=f"{text:<60}", advance=1)
 
-    def measured(self, result: Result) -> None:
-        text = f"{self._chip}: {units.label(result)} {units.reading(result)} {result.verdict}"
-        self._progress.update(self._task, description=f"{text:<52}", advance=1)
+    def _name(self, unit: Unit) -> str:
+        return f"Chip {unit.serial} at {unit.temp_c:g} °C" + f" on site {unit.site}" * (self.run.sites > 1)
 
     def finished(self, unit: Unit) -> None:
-        self._counts[unit.verdict] += 1
-        line = Text.assemble(f"Chip {unit.serial} at {unit.temp_c:g} °C: ", _styled(unit.verdict))
+        self._verdicts[repr(unit.key)] = unit.verdict
+        self._progress.update(self._task, completed=(self._done + len(self._verdicts)) * self._tests)
+        line = Text.assemble(
+            self._name(unit), f", attempt {unit.attempt}" * (unit.attempt > 1), ": ", _styled(unit.verdict)
+        )
         line.append(f", bin {unit.bin}, {unit.bench_s:.1f} s")
-        if self.run.planned <= _MOST_TABLES:
+        if 0 < self.run.planned <= _MOST_TABLES:
             self.console.print(_table(unit))
         elif cause := next(
             (result for result in unit.results if result.verdict is unit.verdict != Verdict.PASS), None
@@ -90,11 +93,15 @@ class LiveView(Watcher):
                 danger(name, problem),
                 style="bold white on red",
             )
-        counts = [f"{number} {verdict}" for verdict, number in self._counts.items()]
-        if left := self.run.planned - self._counts.total():
+        counts = [f"{number} {verdict}" for verdict, number in Counter(self._verdicts.values()).items()]
+        counts += [f"{self._done} done before"] * bool(self._done)
+        if (left := self.run.planned - self._done - len(self._verdicts)) > 0:
             counts.append(f"{left} not tested")
         stopped = "Stopped. " if outcome.stopped else ""
-        self.console.print(f"{stopped}{', '.join(counts)}. Report: {folder / 'report.html'}", soft_wrap=True)
+        self.console.print(
+            f"{stopped}{', '.join(counts) or 'No chip was tested'}. Report: {folder / 'report.html'}",
+            soft_wrap=True,
+        )
 
 
 def _styled(verdict: Verdict) -> Text:

@@ -15,16 +15,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from ate.bench import access
     from ate.bench.file import load_bench, locate
-    from ate.bench.rack import Rack, danger
+    from ate.bench.rack import danger, make_racks
     from ate.errors import at
     from ate.signals import StopRequest
     from instruments.clock import RealClock
 
     bench = load_bench(locate(args.bench))
     with at(args.bench):
-        rack = Rack(bench, access.visa_manager(bench), RealClock())
+        racks = make_racks(bench.by_site(), access.visa_manager(bench), RealClock())
     with StopRequest(), nullcontext() if args.force else access.held(bench):
-        unreachable = rack.shut_down()
+        unreachable = {name: problem for rack in racks for name, problem in rack.off().items()}
+        unreachable |= racks[0].send_chamber_home()
+        for rack in racks:
+            rack.close()
     for name, problem in unreachable.items():
         print(danger(name, problem), file=sys.stderr)
     if unreachable:

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import platform
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from pathlib import Path
@@ -152,3 +153,39 @@ def bench_from(args: Namespace) -> dict[str, Any]:
     if args.sim_bench or args.sim_typical or args.sim_set or args.sim_defects or args.sim_fault:
         raise InputError("the --sim-... flags need --sim; for a served bench give them to `ate sim serve`")
     return {"bench": args.bench}
+
+
+def add_lot_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the lot").add_argument
+    add("--lot", default="", metavar="ID")
+    add("--operator", default="", metavar="NAME")
+    add("--station", default=platform.node(), metavar="NAME", help="default: this computer's name")
+    add("--sites", type=int, default=1, metavar="N", help="test this many chips side by side")
+    add(
+        "--guard-band",
+        type=float,
+        default=0.0,
+        metavar="R",
+        help="accept only R times the uncertainty inside the limits",
+    )
+    add("--retest", type=int, default=0, metavar="N", help="test a failing chip up to N more times")
+    add(
+        "--stop-after-fails",
+        type=int,
+        metavar="N",
+        help="stop the line after N failures in a row on one site",
+    )
+    add("--stop-below-yield", type=float, metavar="PERCENT", help="stop it when the last 50 chips yield less")
+    add("--resume", action="store_true", help="finish the run in --out, or the newest of this part and lot")
+    add("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one under runs/)")
+
+
+def lot_from(args: Namespace) -> dict[str, Any]:
+    """The request's fields for those arguments."""
+    from ate.sequencer.lot import Rules
+
+    plain = {
+        name: getattr(args, name)
+        for name in ("lot", "operator", "station", "sites", "guard_band", "resume", "out")
+    }
+    return plain | {"rules": Rules(args.retest, args.stop_after_fails, args.stop_below_yield)}

@@ -17,8 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from ate.cli.live import LiveView
     from ate.replay import Replayed
-    from ate.session import exit_status
 
     replay = Replayed(args.trace, args.out, args.library)
     with LiveView(replay.record, len(replay.job.selected)) as view:
-        return exit_status(replay.run(view))
+        return replay.run(view).status

@@ -10,33 +10,26 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_part_arguments(parser)
     options.add_bench_arguments(parser)
     options.add_plan_arguments(parser)
-    add = parser.add_argument
-    add(
-        "--guard-band",
-        type=float,
-        default=0.0,
-        metavar="R",
-        help="accept only R times the uncertainty inside the limits",
-    )
-    add("--lot", default="", metavar="ID")
-    add("--count", type=int, default=1, metavar="N", help="how many chips")
-    add("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one under runs/)")
-    add("--trace", type=Path, metavar="FILE", help="log all traffic, for `ate replay`")
+    parser.add_argument("--trace", type=Path, metavar="FILE", help="log all traffic, for `ate replay`")
+    options.add_lot_arguments(parser)
+    add = parser.add_argument_group("which chips").add_argument
+    add("--count", type=int, metavar="N", help="how many (default 1)")
+    add("--first-serial", default="0001", metavar="SERIAL", help="where their serials count from")
+    add("--serials", type=Path, metavar="FILE", help="a list of serials")
+    add("--scan", action="store_true", help="read each serial from the keyboard or a scanner")
 
 
 def main(args: Namespace) -> int:
     from ate.cli.live import LiveView
-    from ate.session import Session, exit_status
+    from ate.serials import read_serials
+    from ate.session import Session
     from ate.signals import StopRequest
 
-    more = {
-        "guard_band": args.guard_band,
-        "lot": args.lot,
-        "count": args.count,
-        "out": args.out,
-        "trace": args.trace,
-    }
-    session = Session(options.request_from(args, **options.bench_from(args), **more))
+    chips = {name: getattr(args, name) for name in ("count", "first_serial", "scan", "trace")}
+    chips["serials"] = read_serials(args.serials) if args.serials else ()
+    session = Session(
+        options.request_from(args, **options.bench_from(args), **options.lot_from(args), **chips)
+    )
     with StopRequest() as stop, LiveView(session.record, len(session.job.selected)) as view:
         outcome = session.run(view, stop)
-    return 128 + stop.signal if stop.signal else exit_status(outcome)
+    return 128 + stop.signal if stop.signal else outcome.status

@@ -5,12 +5,12 @@ from typing import Any
 
 from ate.bench.bench import Bench
 from ate.bench.state import Overload, RatingError, Stopped, Unable
+from ate.bins import CONTACT
 from ate.errors import InputError
 from ate.methods.base import Failure, Measured
 from ate.methods.checks import Slope
 from ate.methods.context import Context
 from ate.methods.threshold import Threshold
-from ate.plans import CONTACT
 from ate.sequencer.job import Job, Key
 from instruments.errors import InstrumentError
 from reports.judging import judge

@@ -1,9 +1,8 @@
-"""A whole run: every chip at every temperature, with the bench made safe on every way out."""
+"""A whole run: every chip at every temperature on every site, with the bench made safe on every way out."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -11,133 +10,207 @@ from msgspec.structs import replace
 from ate.bench.bench import Bench
 from ate.bench.rack import Rack
 from ate.bench.state import Stopped
-from ate.plans import CONTACT
+from ate.bins import bin_of
 from ate.sequencer.chip import ChipTest
+from ate.sequencer.handler import Handler, NoOperator
 from ate.sequencer.job import Job, Key
-from ate.sequencer.operator import Handler, NoOperator, Operator
+from ate.sequencer.lot import Lot
 from ate.sequencer.thermal import DRIFT_C, at_room, settle
+from ate.sequencer.turns import Turns
+from ate.sequencer.watcher import Outcome, Watcher
 from instruments.errors import InstrumentError
 from reports.errors import StoreError
-from reports.records import Result, Run, Unit, Verdict, overall
+from reports.records import Result, Unit, Verdict, overall
 from reports.store import Store
-
-BINS = {Verdict.PASS: 1, Verdict.FAIL: 2, Verdict.ERROR: 9, Verdict.NOT_RUN: 9}
-CONTACT_BIN = 8
 
 
 def timestamp() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-class Watcher:
-    """Told of a run's progress, always after the store. This one does nothing with it."""
-
-    def connected(self, run: Run) -> None: ...
-
-    def say(self, text: str) -> None:
-        """Something that the operator must read."""
-        print(text, flush=True)
-
-    def settling(self, temp: float) -> None: ...
-
-    def began(self, serial: str, temp: float) -> None: ...
-
-    def measured(self, result: Result) -> None: ...
-
-    def finished(self, unit: Unit) -> None: ...
-
-    def ended(self, outcome: "Outcome", folder: Path) -> None: ...
-
-
-@dataclass
-class Outcome:
-    verdicts: set[Verdict] = field(default_factory=set)
-    fault: str = ""  # what ended the run early
-    stopped: bool = False
-    unreachable: dict[str, str] = field(default_factory=dict)  # instruments that may still be on
+class Site:
+    def __init__(self, number: int, job: Job, rack: Rack, turns: Turns, stopping: Callable[[], bool]) -> None:
+        self.number, self.job, self.rack = number, job, rack
+        self.bench = Bench(job.wiring, rack, stopping, turns)
+        self.learned: dict[str, Any] = {}
+        self.down = False
 
 
 class Sequencer:
+    """`jobs` and `racks` hold one for each site."""
+
     def __init__(
         self,
-        job: Job,
-        rack: Rack,
+        jobs: Sequence[Job],
+        racks: Sequence[Rack],
         store: Store,
+        lot: Lot,
         handler: Handler,
         watcher: Watcher,
+        turns: Turns,
         stopping: Callable[[], bool],
     ) -> None:
-        self.job, self.rack, self.store, self.handler, self.watcher = job, rack, store, handler, watcher
-        self.bench = Bench(job.wiring, rack, stopping)
+        self.store, self.lot, self.handler, self.watcher, self.turns = store, lot, handler, watcher, turns
         self.outcome = Outcome()
-        self._learned: dict[str, Any] = {}
+        self._aborted = False  # by something that no site can go on after
+        pairs = enumerate(zip(jobs, racks, strict=True), 1)
+        self.sites = [
+            Site(n, job, rack, turns, lambda: stopping() or self._aborted) for n, (job, rack) in pairs
+        ]
+        self._heading: float | None = None
+        self.chamber, self.temps = racks[0].chamber, jobs[0].temps
 
-    def run(self, serials: Sequence[str]) -> Outcome:
+    def run(self) -> Outcome:
         try:
-            identities = self.rack.start()
-            simulated = self.store.run.simulated or any("SIMULATED" in each.reply for each in identities)
-            self.store.update(replace(self.store.run, instruments=identities, simulated=simulated))
-            self.watcher.connected(self.store.run)
-            for temp in self.job.temps:  # all chips at one temperature first, since ramps are slow
-                if self.rack.chamber:
-                    self.rack.chamber.go(temp)
-                for serial in serials:
-                    self._unit(serial, temp)
-        except (InstrumentError, StoreError, NoOperator) as error:
-            self.outcome.fault = str(error)
-        except Stopped:
-            self.outcome.stopped = True
+            self._connect()
+            for temp in self.temps:  # all chips at one temperature first, since ramps are slow
+                working = [site for site in self.sites if not site.down]
+                if not working or self.lot.halt or self.outcome.stopped or self._aborted:
+                    break
+                chips = self.lot.chips(first=temp == self.temps[0])
+                self.turns.run([partial(self._work, site, temp, chips) for site in working])
+        except (InstrumentError, StoreError) as error:
+            self._note(str(error))
         finally:
-            self.outcome.unreachable = self.bench.shut_down()
+            for site in self.sites:
+                self._shut_down(site)
+            self.outcome.unreachable |= self.sites[0].rack.send_chamber_home()
+            for site in self.sites:
+                site.rack.close()
+        self._note(self.lot.halt)
         return self.outcome
 
-    def _unit(self, serial: str, temp: float) -> None:
-        clock, chamber = self.rack.clock, self.rack.chamber
-        self.bench.wait(0)
-        if isinstance(self.handler, Operator) and self.store.run.simulated:
-            self.handler.one_chip = True  # a served bench has no socket to reach for
-        self.handler.load(serial)
-        seen = None
-        if chamber:
-            self.watcher.settling(temp)
-            settle(chamber, temp, self.rack.bench.soak_s, clock, self.bench.wait)
-        elif not all(map(at_room, self.job.temps)):
-            seen = self.handler.heat(temp)
-        unit = Unit(
-            serial=serial, temp_c=temp, verdict=Verdict.NOT_RUN, bin=0, bench_s=0.0, started=timestamp()
-        )
-        attempt = self.store.begin(unit)
-        self.watcher.began(serial, temp)
+    def _shut_down(self, site: Site) -> None:
+        if not site.down:
+            site.down = True
+            self.outcome.unreachable.update(site.bench.shut_down())
+
+    def _note(self, fault: str) -> None:
+        self.outcome.fault = "; ".join(dict.fromkeys(filter(None, (self.outcome.fault, fault))))
+
+    def _connect(self) -> None:
+        run = self.store.run
+        found = [identity for site in self.sites for identity in site.rack.start()]
+        simulated = any("SIMULATED" in each.reply for each in found) or bool(run.settings.get("chips"))
+        if run.instruments and simulated != run.simulated:
+            raise InstrumentError("a run cannot be part real and part simulated")
+        instruments = run.instruments + [each for each in found if each not in run.instruments]
+        self.store.update(replace(run, instruments=instruments, simulated=simulated))
+        done = sum(unit.verdict in (Verdict.PASS, Verdict.FAIL) for unit in self.store.units(results=False))
+        self.watcher.connected(self.store.run, done)
+
+    def _work(self, site: Site, temp: float, chips: Iterator[str] | None) -> None:
+        """One site's share of the chips. A fault of its own instruments ends that site alone."""
+        try:
+            while not self.lot.halt and self._next_chip(site, temp, chips):
+                pass
+        except Stopped:
+            self.outcome.stopped |= not self._aborted
+        except InstrumentError as error:
+            self._note(f"site {site.number}: {error}" if len(self.sites) > 1 else str(error))
+            self._shut_down(site)
+        except (StoreError, NoOperator) as error:
+            self._note(str(error))
+            self._aborted = True
+        except BaseException:
+            self._aborted = True
+            raise
+        finally:
+            if site.bench.powered:
+                self._shut_down(site)
+
+    def _next_chip(self, site: Site, temp: float, chips: Iterator[str] | None) -> bool:
+        site.bench.wait(0)
+        run = self.store.run
+
+        def blank(serial: str) -> Unit:
+            return Unit(
+                lot=run.lot,
+                station=run.station,
+                serial=serial,
+                site=site.number,
+                temp_c=temp,
+                started=timestamp(),
+            )
+
+        self.turns.acquire("lot")
+        try:
+            wanted = (
+                None if chips is None else next((each for each in chips if self.lot.due(blank(each))), "")
+            )
+        finally:
+            self.turns.release("lot")
+        if wanted == "" or (serial := self.handler.load(site.number, wanted)) is None:
+            return False
+        seen = self._bring_to(site, temp)
+        while (unit := self._test(site, blank(serial), seen)).verdict is Verdict.FAIL and self.lot.due(unit):
+            pass
+        self.lot.note(unit)
+        self.handler.sort(unit)
+        return True
+
+    def _bring_to(self, site: Site, temp: float) -> float | None:
+        if self.chamber:
+            self.watcher.settling(site.number, temp)
+            settle(
+                partial(self._temperature, temp),
+                temp,
+                site.rack.bench.soak_s,
+                site.rack.clock,
+                site.bench.wait,
+            )
+        elif not all(map(at_room, self.temps)):
+            return self.handler.heat(site.number, temp)
+        return None
+
+    def _temperature(self, temp: float) -> float:
+        assert self.chamber
+        self.turns.acquire("chamber")
+        try:
+            if self._heading != temp:
+                self.chamber.go(temp)
+                self._heading = temp
+            return self.chamber.temperature()
+        finally:
+            self.turns.release("chamber")
+
+    def _test(self, site: Site, unit: Unit, seen: float | None) -> Unit:
+        attempt, clock = self.store.begin(unit), site.rack.clock
+        self.watcher.began(unit)
 
         def report(result: Result) -> None:
             self.store.add(attempt, result)
             unit.results.append(result)
-            self.watcher.measured(result)
+            self.watcher.measured(unit, result)
 
-        def earlier(other: float) -> dict[Key, Result]:
-            units = [each for each in self.store.units(serial, plots=False) if each.temp_c == other]
-            return {(result.parameter, result.cell): result for each in units[-1:] for result in each.results}
+        def earlier(temp: float) -> dict[Key, Result]:
+            key = replace(unit, temp_c=temp).key
+            units = [each for each in self.store.units(unit.serial, plots=False) if each.key == key]
+            return {(result.parameter, result.cell): result for each in units for result in each.results}
 
         start = clock.now()
-        test = ChipTest(self.job, self.bench, temp, report, earlier, self._learned)
+        test = ChipTest(site.job, site.bench, unit.temp_c, report, earlier, site.learned)
         test.run()
         fault = test.fault
-        if not isinstance(fault, InstrumentError):
-            try:
-                self.bench.release()
+        try:
+            if not isinstance(fault, InstrumentError):
+                site.bench.release()
                 unit.bench_s = clock.now() - start
-                unit.reached_c = chamber.temperature() if chamber else seen
-                if unit.reached_c is not None and abs(unit.reached_c - temp) > DRIFT_C:
+                unit.reached_c = self._temperature(unit.temp_c) if self.chamber else seen
+                if unit.reached_c is not None and abs(unit.reached_c - unit.temp_c) > DRIFT_C:
                     raise InstrumentError(f"the chamber drifted to {unit.reached_c:g} °C during the test")
-            except InstrumentError as error:
-                fault = error
-                report(Result(parameter="BENCH", verdict=Verdict.ERROR, note=str(error)))
+        except InstrumentError as error:
+            fault = error
+            report(Result(parameter="BENCH", verdict=Verdict.ERROR, note=str(error)))
+        if isinstance(
+            fault, InstrumentError
+        ):  # before the verdict is shown, or someone may reach for a live chip
+            self._shut_down(site)
         unit.bench_s = unit.bench_s or clock.now() - start
         unit.verdict = overall(result.verdict for result in unit.results)
-        no_contact = any(r.parameter == CONTACT and r.verdict is Verdict.FAIL for r in unit.results)
-        unit.bin = CONTACT_BIN if no_contact else BINS[unit.verdict]
+        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, site.job.plan.bins)
         self.store.finish(attempt, unit)
-        self.outcome.verdicts.add(unit.verdict)
         self.watcher.finished(unit)
         if fault:
             raise fault
+        return unit

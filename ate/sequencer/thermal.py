@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from instruments.clock import Clock
 from instruments.errors import InstrumentError
-from instruments.roles import Chamber
 
 ROOM_C = (22.0, 28.0)
 SETTLED_C = 0.5
@@ -17,12 +16,14 @@ def at_room(temp: float) -> bool:
     return ROOM_C[0] <= temp <= ROOM_C[1]
 
 
-def settle(chamber: Chamber, temp: float, soak_s: float, clock: Clock, wait: Callable[[float], None]) -> None:
+def settle(
+    read: Callable[[], float], temp: float, soak_s: float, clock: Clock, wait: Callable[[float], None]
+) -> None:
     """Wait until the chamber has held `temp` for the whole soak. A chip already at room temperature needs none."""
     start = clock.now()
     since = start - soak_s if at_room(temp) else start
     while True:
-        reading = chamber.temperature()
+        reading = read()
         if abs(reading - temp) > SETTLED_C:
             since = clock.now() + _POLL_S
             if since - start > LONGEST_RAMP_S:

@@ -1,5 +1,6 @@
 """A simulated bench: a bench file's instruments as twins, wired as the file says, with a socket for chips."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,8 +34,19 @@ class Chips:
 
 
 class SimBench:
-    def __init__(self, wiring: Wiring, chips: Chips, clock: Clock, library: Sequence[Path] = ()) -> None:
-        self.part, self.chips, bench = wiring.part, chips, wiring.bench
+    """`others` are the wirings of sites 2 and up."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        chips: Chips,
+        clock: Clock,
+        library: Sequence[Path] = (),
+        others: Sequence[Wiring] = (),
+    ) -> None:
+        self.part, self.chips = wiring.part, chips
+        benches = [each.bench for each in (wiring, *others)]
+        instruments = {name: each for bench in benches for name, each in bench.instruments.items()}
         if not 0 <= chips.defects <= 1:
             raise InputError("--sim-defects takes a fraction from 0 to 1")
         path, self._file = load_chip_file(self.part, library)
@@ -43,13 +55,23 @@ class SimBench:
             self._model = build_model(self.part, self._file, self.population.draw(None, {})(ROOM_C))
         self._planted = self.population.planted(chips.planted)
         self._faults = self._read_faults()
-        self.circuit = Circuit(_netlist(wiring), clock)
+        self.circuits = [Circuit(_netlist(each), clock) for each in (wiring, *others)]
+        self._loads: Counter[str] = Counter()
+        self._sites = [list(bench.instruments) for bench in benches]
         self.stress: list[str] = []  # of the chips that have left the socket
         self.twins = {}
-        for name, instrument in bench.instruments.items():
+        for name, instrument in instruments.items():
             with at(f"instruments.{name}"):
+                wired = [
+                    circuit
+                    for circuit, names in zip(self.circuits, self._sites, strict=True)
+                    if name in names
+                ]
                 cards = {
-                    card.slot: "904A" if card.rows else "903A" for card in bench.cards if card.switch == name
+                    card.slot: "904A" if card.rows else "903A"
+                    for bench in benches
+                    for card in bench.cards
+                    if card.switch == name
                 }
                 fitted = {"cards": tuple(cards.get(slot, "903A") for slot in (1, 2, 3))} if cards else {}
                 try:
@@ -59,40 +81,45 @@ class SimBench:
                 except PluginError as error:
                     raise InputError(str(error)) from None
                 rng = Random(f"{chips.seed} {name}")
-                self.twins[name] = twin(Terminals(self.circuit, name), rng, **fitted)
+                self.twins[name] = twin(Terminals(wired, name), rng, **fitted)
         self.manager = visa.manager(
-            {bench.instruments[name].address: each for name, each in self.twins.items()}, clock
+            {instruments[name].address: each for name, each in self.twins.items()}, clock
         )
 
     def truth(self, serial: str, temp: float = ROOM_C) -> dict[str, float]:
         """A chip's true values, for tests of the methods."""
-        return dict(self._chip(serial).values_at(temp))
+        return dict(self._chip(serial, Random()).values_at(temp))
 
-    def load(self, serial: str) -> None:
-        self.circuit.advance()
-        self.stress += self.circuit.chip.stress if self.circuit.chip else []
-        self.circuit.insert(self._chip(serial))
-        for name, twin in self.twins.items():
-            twin.reseed(Random(f"{self.chips.seed} {name} {serial}"))
-
-    def heat(self, temp: float) -> float | None:
-        self.circuit.heat(temp)
-        return None
+    def load(self, serial: str, site: int = 1) -> None:
+        """The chip's values depend on its serial alone, and the noise also on how often it has been loaded."""
+        circuit, visit = self.circuits[site - 1], f"{self.chips.seed} {serial} {self._loads[serial]}"
+        self._loads[serial] += 1
+        circuit.advance()
+        self.stress += circuit.chip.stress if circuit.chip else []
+        circuit.insert(self._chip(serial, Random(visit)))
+        for name in self._sites[site - 1]:
+            self.twins[name].reseed(Random(f"{visit} {name}"))
 
     def overstress(self) -> list[str]:
         """Every rating that a chip was taken past."""
-        return self.stress + (self.circuit.chip.stress if self.circuit.chip else [])
+        return self.stress + [
+            what for circuit in self.circuits if circuit.chip for what in circuit.chip.stress
+        ]
 
     def live(self) -> list[str]:
         """The instruments that have a source above 0.1 V."""
-        sources = enumerate(self.circuit.netlist.sources)
-        return [name for index, (name, _) in sources if abs(self.circuit.setting(index)) > 0.1]
+        return [
+            name
+            for circuit in self.circuits
+            for index, (name, _) in enumerate(circuit.netlist.sources)
+            if abs(circuit.setting(index)) > 0.1
+        ]
 
-    def _chip(self, serial: str) -> Chip:
+    def _chip(self, serial: str, noise: Random) -> Chip:
         rng, luck = (Random(f"{self.chips.seed} {what} {serial}") for what in ("chip", "defect"))
         defect = self.population.defect(luck) if luck.random() < self.chips.defects else {}
         values = self.population.draw(None if self.chips.typical else rng, defect | self._planted)
-        return Chip(self._model, values, self._faults, rng)
+        return Chip(self._model, values, self._faults, noise)
 
     def _read_faults(self) -> Faults:
         opens, shorts, stuck = set(), [], {}

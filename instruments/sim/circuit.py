@@ -65,8 +65,8 @@ class Circuit:
         self._rewire()
 
     def heat(self, celsius: float) -> None:
-        self.advance()
         if abs(celsius - self.celsius) >= 0.05:
+            self.advance()
             self.celsius = celsius
             if self.chip:
                 self.chip.heat(celsius)
@@ -134,6 +134,10 @@ class Circuit:
             self._mark()
             self._loads[probe], self._shape = 1 / ohms, None
             self._settle()
+
+    def touches(self, probe: int) -> bool:
+        """Whether a closed relay is on either end of a probe."""
+        return any(net in link for net in self._pairs[len(self._sources) + probe] for link in self._links)
 
     def volts(self, probe: int) -> float:
         self.advance()

@@ -1,7 +1,7 @@
 """One instrument's terminals on the shared circuit."""
 
 from array import array
-from collections.abc import Set
+from collections.abc import Sequence, Set
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,21 +10,30 @@ from instruments.sim.circuit import Circuit
 
 
 class Terminals:
-    def __init__(self, circuit: Circuit, instrument: str) -> None:
-        self.clock = circuit.clock
-        self._circuit, self._instrument = circuit, instrument
+    """Each site has a circuit of its own. Only a meter or a chamber is in several."""
+
+    def __init__(self, circuits: Sequence[Circuit], instrument: str) -> None:
+        self.clock = circuits[0].clock
+        self._circuits, self._instrument = circuits, instrument
 
     def output(self, channel: int) -> "_Output":
-        return _Output(self._circuit, list(self._circuit.netlist.sources).index((self._instrument, channel)))
+        (circuit,) = self._circuits
+        return _Output(circuit, list(circuit.netlist.sources).index((self._instrument, channel)))
 
     def probe(self, channel: int) -> "_Probe":
-        return _Probe(self._circuit, list(self._circuit.netlist.probes).index((self._instrument, channel)))
+        probes = [
+            _Probe(each, list(each.netlist.probes).index((self._instrument, channel)))
+            for each in self._circuits
+        ]
+        return probes[0] if len(probes) == 1 else _SharedProbe(probes)
 
     def relays(self, closed: Set[int]) -> None:
-        self._circuit.relays(self._instrument, closed)
+        (circuit,) = self._circuits
+        circuit.relays(self._instrument, closed)
 
     def heat(self, celsius: float) -> None:
-        self._circuit.heat(celsius)
+        for circuit in self._circuits:
+            circuit.heat(celsius)
 
 
 class _Output:
@@ -59,6 +68,9 @@ class _Probe:
     def volts(self) -> float:
         return self._circuit.volts(self._index)
 
+    def touches(self) -> bool:
+        return self._circuit.touches(self._index)
+
     def record(self, on: bool) -> None:
         if on:
             self._history = array("d")
@@ -71,3 +83,19 @@ class _Probe:
             -1, 2
         )
         return corners[:, 0], corners[:, 1]
+
+
+class _SharedProbe(_Probe):
+    """A meter with relays to several sites. Connected to two at once it reads their sum, which is as wrong as life."""
+
+    def __init__(self, probes: Sequence[_Probe]) -> None:
+        self._probes, self._ohms = probes, 1e7
+
+    def load(self, ohms: float) -> None:
+        self._ohms = ohms
+
+    def volts(self) -> float:
+        touching = [probe for probe in self._probes if probe.touches()]
+        for probe in touching:
+            probe.load(self._ohms)
+        return sum(probe.volts() for probe in touching)

@@ -57,7 +57,7 @@ def test_the_simulated_chip_notices_what_gets_past_the_guard():
     bench, sim = powered(state([4] * 5))
     bench.rack.sources["stack2"].set(5.6)
     bench.wait(0.01)
-    sim.circuit.advance()
+    sim.circuits[0].advance()
     assert sim.overstress() == ["VC4 - VC5 outside -0.3 to 5.5 V"]
 
 

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from ate.bench.file import locate
-from ate.sequencer.run import Watcher
+from ate.sequencer.watcher import Watcher
 from reports.errors import StoreError
 from reports.store import Store
 
@@ -105,7 +105,7 @@ def test_a_full_disk_powers_down_and_keeps_what_was_stored(simulate, monkeypatch
         real(store, attempt, result)
 
     class Shower(Watcher):
-        def measured(self, result):
+        def measured(self, unit, result):
             shown.append(result.parameter)
 
     monkeypatch.setattr(Store, "add", add)

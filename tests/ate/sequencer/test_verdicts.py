@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from ate.sequencer.run import Watcher
+from ate.sequencer.watcher import Watcher
 from reports.export import export
 from reports.judging import judge
 from reports.records import Result
@@ -89,7 +89,7 @@ def test_a_run_stopped_between_temperatures_passes_in_no_format(simulate, tmp_pa
 
 def test_an_exception_powers_down_and_keeps_the_results_so_far(simulate, tmp_path):
     class Broken(Watcher):
-        def measured(self, result):
+        def measured(self, unit, result):
             if result.parameter == "VSB":
                 raise RuntimeError("a bug")
 

@@ -1,0 +1,102 @@
+"""Who puts chips in the sockets and takes them out again."""
+
+import queue
+import sys
+import threading
+from collections.abc import Callable
+
+from ate.bench.state import Stopped
+from ate.errors import InputError
+from ate.quantities import parse_quantity
+from ate.sequencer.thermal import DRIFT_C
+from ate.serials import checked_serial
+from reports.records import Unit
+
+
+class NoOperator(Exception):
+    """A question went unanswered."""
+
+
+class Handler:
+    """Each site calls from a thread of its own, with its socket unpowered. This one finds every chip in place."""
+
+    def load(self, site: int, serial: str | None) -> str | None:
+        """Return once that chip is in the socket, with its serial. For None, load any; None back ends the lot."""
+        return serial
+
+    def sort(self, unit: Unit) -> None:
+        """The chip's last result is on disk: take it to `unit.bin`."""
+
+    def heat(self, site: int, temp: float) -> float | None:
+        """On a bench with no chamber: return once the chip has soaked at `temp`, with the temperature seen."""
+        raise NoOperator(f"the bench has no chamber, and nobody to bring the chip to {temp:g} °C")
+
+
+class Operator(Handler):
+    """A person at the terminal. `in_place` says when there is no chip to be put in."""
+
+    def __init__(
+        self, say: Callable[[str], None], stopping: Callable[[], bool], in_place: Callable[[], bool]
+    ) -> None:
+        self._say, self._stopping, self._in_place = say, stopping, in_place
+        self._asking = threading.Lock()
+        self._ended = False
+
+    def load(self, site: int, serial: str | None) -> str | None:
+        if serial is not None:
+            if not self._in_place():
+                self._ask(f"Put chip {serial} in socket {site}, and press Enter.")
+            return serial
+        while not self._ended:
+            try:
+                if answer := self._ask(
+                    f"Put a chip in socket {site} and scan it. An empty line ends the lot.", scanning=True
+                ):
+                    return checked_serial(answer)
+            except NoOperator:
+                self._ended = True
+            except InputError as error:
+                self._say(str(error))
+        return None
+
+    def heat(self, site: int, temp: float) -> float | None:
+        question = (
+            f"Bring the chip to {temp:g} °C in socket {site}, and let it soak. Then press Enter, or type °C."
+        )
+        while answer := self._ask(question):
+            try:
+                if abs((seen := parse_quantity(answer, "°C")) - temp) <= DRIFT_C:
+                    return seen
+                self._say(f"{seen:g} °C is more than {DRIFT_C:g} °C off.")
+            except InputError as error:
+                self._say(str(error))
+        return None
+
+    def _ask(self, question: str, scanning: bool = False) -> str:
+        """Read on another thread, since a read of the terminal would sit through Ctrl-C and SIGTERM."""
+        with self._asking:
+            if self._ended and scanning:
+                return ""
+            answers: queue.Queue[str] = queue.Queue()
+            if not self._stopping():
+                self._say(question)
+                threading.Thread(target=lambda: answers.put(_line()), daemon=True).start()
+            while not self._stopping():
+                try:
+                    line = answers.get(timeout=0.1)
+                except queue.Empty:
+                    continue
+                if not line:
+                    raise NoOperator(f"no answer to: {question}")
+                self._ended |= scanning and not line.strip()
+                return line.strip()
+        raise Stopped
+
+
+def _line() -> str:
+    try:
+        # Unbuffered, since a thread that is blocked on the buffer would abort Python's exit.
+        raw = getattr(getattr(sys.stdin, "buffer", None), "raw", None)
+        return str(raw.readline().decode(sys.stdin.encoding, "replace") if raw else sys.stdin.readline())
+    except (OSError, ValueError, AttributeError):
+        return ""

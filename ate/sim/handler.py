@@ -1,0 +1,23 @@
+"""The simulated handler."""
+
+from ate.sequencer.handler import Handler
+from ate.sim.bench import SimBench
+from reports.records import Unit
+
+
+class SimHandler(Handler):
+    """Puts simulated chips in the sockets, in no time. `asked` supplies scanned serials and hears of the bins."""
+
+    def __init__(self, sim: SimBench, asked: Handler) -> None:
+        self._sim, self._asked = sim, asked
+
+    def load(self, site: int, serial: str | None) -> str | None:
+        if (serial := self._asked.load(site, serial)) is not None:
+            self._sim.load(serial, site)
+        return serial
+
+    def sort(self, unit: Unit) -> None:
+        self._asked.sort(unit)
+
+    def heat(self, site: int, temp: float) -> None:
+        self._sim.circuits[site - 1].heat(temp)
