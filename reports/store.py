@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
+from uuid import uuid4
 
 import msgspec
 from msgspec.structs import replace
@@ -20,6 +21,7 @@ from reports.errors import StoreError
 from reports.records import Plot, Result, Run, Unit, Verdict, overall
 
 FILE_NAME = "results.db"
+DRAFT_PREFIX = ".new-results-"
 APPLICATION_ID = int.from_bytes(b"ATEb")
 FORMAT = 1
 NO_BIN = 0  # of an attempt that was never finished
@@ -91,6 +93,23 @@ def _inspect(path: Path, thorough: bool) -> Run:
         return msgspec.json.decode(row[0], type=Run)
 
 
+def _publish(draft: Path, path: Path) -> None:
+    """Give a finished file its name, unless that is taken."""
+    try:
+        os.link(draft, path)  # unlike a rename, this never replaces
+    except OSError:
+        if path.exists():
+            raise StoreError(f"{path}: already exists, and a run is never overwritten") from None
+        draft.rename(path)  # FAT and some shares have no links
+
+
+def _drop_drafts(folder: Path) -> None:
+    """Clear what a kill during `create` left behind."""
+    for draft in folder.glob(f"{DRAFT_PREFIX}*"):
+        with suppress(OSError):
+            draft.unlink()
+
+
 class Store:
     """Made by `create` or `open`. Threads may share one."""
 
@@ -121,19 +140,19 @@ class Store:
         with _explained(path, "create it"):
             record = encode(run)
             folder.mkdir(parents=True, exist_ok=True)
+            # Made under another name, so that a kill leaves a whole file or none.
+            draft = folder / f"{DRAFT_PREFIX}{uuid4().hex}"
             try:
-                path.touch(exist_ok=False)
-            except FileExistsError:
-                raise StoreError(f"{path}: already exists, and a run is never overwritten") from None
-            try:
-                with closing(_connect(path, "mode=rw")) as db:
+                with closing(_connect(draft, "mode=rwc")) as db:
+                    db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA fullfsync = ON")
                     db.executescript(f"PRAGMA page_size = 2048; BEGIN; {_SCHEMA}")
                     db.execute("INSERT INTO run VALUES (?)", (record,))
                     db.execute("COMMIT")
-                return cls(path, run, write=True)
-            except sqlite3.Error:
-                path.unlink()  # it holds no result, and would block the next try
-                raise
+                _publish(draft, path)
+            finally:
+                draft.unlink(missing_ok=True)
+            _drop_drafts(folder)
+            return cls(path, run, write=True)
 
     @classmethod
     def open(cls, folder_or_file: Path, write: bool = False) -> Self:
@@ -144,7 +163,10 @@ class Store:
             if not path.is_file():
                 raise StoreError(f"{path}: no such file; give a run's folder or its {FILE_NAME}")
         with _explained(path, "open it"):
-            return cls(path, _inspect(path, thorough=write), write)
+            run = _inspect(path, thorough=write)
+            if write:
+                _drop_drafts(path.parent)
+            return cls(path, run, write)
 
     def __enter__(self) -> Self:
         return self

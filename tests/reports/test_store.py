@@ -1,17 +1,19 @@
+import itertools
 import shutil
 import sqlite3
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from reports.errors import StoreError
-from reports.records import Verdict
-from reports.store import Store
+from reports.records import Unit, Verdict
+from reports.store import Store, encode
 
 
 def files(folder):
@@ -46,7 +48,8 @@ from reports.records import Result, Unit, Verdict
 from reports.store import Store
 store = Store.open(sys.argv[1], write=True)
 for verdict in (Verdict.PASS, Verdict.FAIL):
-    store.add(store.begin(Unit(serial=verdict, temp_c=25, started="")), Result(parameter="VCU", verdict=verdict, value=4.35))
+    attempt = store.begin(Unit(serial=verdict, temp_c=25, started=""))
+    store.add(attempt, Result(parameter="VCU", verdict=verdict, value=4.35))
 os._exit(9)
 """
     assert subprocess.run([sys.executable, "-c", script, store.path]).returncode == 9
@@ -57,6 +60,45 @@ os._exit(9)
     assert list(files(store.path.parent)) == ["results.db"]
 
 
+def test_a_kill_at_any_step_of_creation_leaves_a_whole_file_or_none(tmp_path, run):
+    script = """
+import os, sys, msgspec
+from pathlib import Path
+from reports import store
+from reports.records import Run
+left = int(sys.argv[2])
+def step(frame, event, call):
+    global left
+    if event == "c_return" and call.__name__ in ("connect", "executescript", "execute", "link", "unlink"):
+        left -= 1
+        if left < 0:
+            os._exit(9)
+run = msgspec.json.decode(sys.argv[3], type=Run)
+sys.setprofile(step)
+store.Store.create(Path(sys.argv[1]), run).close()
+"""
+    seen = set()
+    for steps in itertools.count():
+        folder = tmp_path / str(steps)
+        status = subprocess.run([sys.executable, "-c", script, folder, str(steps), encode(run)]).returncode
+        if status != 9:
+            break
+        seen.add(whole := (folder / "results.db").exists())
+        with Store.open(folder, write=True) if whole else Store.create(folder, run) as store:
+            assert store.run == run
+            store.begin(Unit(serial="1", temp_c=25, started=""))
+        assert list(files(folder)) == ["results.db"]
+    assert (status, seen) == (0, {False, True})
+
+
+def test_a_disk_without_hard_links_will_do(tmp_path, run, monkeypatch):
+    monkeypatch.setattr("os.link", Mock(side_effect=PermissionError))
+    Store.create(tmp_path, run).close()
+    with pytest.raises(StoreError, match="already exists"):
+        Store.create(tmp_path, run)
+    assert list(files(tmp_path)) == ["results.db"]
+
+
 def test_a_pass_needs_its_results_saved(store, record, result):
     unit = record("1", [result(), result(cell=2)])
     for saved in ([], [result()], [result(), result(verdict=Verdict.ERROR)]):
@@ -65,7 +107,8 @@ def test_a_pass_needs_its_results_saved(store, record, result):
             store.add(attempt, each)
         with pytest.raises(StoreError, match="no pass"):
             store.finish(attempt, replace(unit, serial="2"))
-    assert [each.verdict for each in store.units("2")] == [Verdict.NOT_RUN, Verdict.NOT_RUN, Verdict.ERROR]
+    kept = store.units("2", superseded=True)
+    assert [each.verdict for each in kept] == [Verdict.NOT_RUN, Verdict.NOT_RUN, Verdict.ERROR]
 
 
 def test_a_finished_attempt_is_closed(store, record, result):
