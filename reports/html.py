@@ -1,29 +1,31 @@
-"""report.html: one offline file, whose size does not grow with the lot."""
+"""report.html: one offline file, in which a chip of a large lot takes a row at most."""
 
-from collections.abc import Iterable
 from functools import cache
 from itertools import islice
 from typing import NamedTuple, TextIO
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from reports import svg, units
+from reports import distributions, statistics, svg, units
+from reports.lot import Lot, parameters
 from reports.records import Result, Unit, Verdict
 from reports.store import Store
-from reports.summary import Spread, Summary
+from reports.summary import Summary
+from reports.tally import APART, ChipId
 
-# The chips that are shown in full: the first few, and the first few more that did not pass.
+# The chips that are shown in full: the first few (of a lot, one), and the first few more that did not pass.
 _FIRST_CHIPS, _FAILING_CHIPS = 3, 5
 _UNITS_PER_CHIP = 12
+_HANDFUL = 5  # of chips; more make a lot
 
 
 class Row(NamedTuple):
-    temp_c: float
+    unit: Unit
     result: Result
 
 
 class Chip(NamedTuple):
-    serial: str
+    id: ChipId
     parameters: list[list[Row]]
     plots: list[Row]
     cut: bool  # it has more attempts than are shown
@@ -37,15 +39,28 @@ def margin(result: Result) -> float | None:
     return min((sign * (result.value - limit) for limit, sign in sides if limit is not None), default=None)
 
 
-def _chip(serial: str, attempts: Iterable[Unit], all_plots: bool) -> Chip:
+def _chip(store: Store, chip: ChipId, all_plots: bool) -> Chip:
+    lot, serial = chip
+    attempts = (unit for unit in store.units(serial) if unit.lot == lot)
     shown = list(islice(attempts, _UNITS_PER_CHIP + 1))
     groups: dict[str, list[Row]] = {}
     for unit in sorted(shown[:_UNITS_PER_CHIP], key=lambda unit: unit.temp_c):
         for result in unit.results:
-            groups.setdefault(result.parameter, []).append(Row(unit.temp_c, result))
+            groups.setdefault(result.parameter, []).append(Row(unit, result))
     rows = [row for group in groups.values() for row in group if row.result.plot]
     plots = [row for row in rows if all_plots or row.result.verdict in (Verdict.FAIL, Verdict.ERROR)]
-    return Chip(serial, list(groups.values()), plots, len(shown) > _UNITS_PER_CHIP)
+    return Chip(chip, list(groups.values()), plots, len(shown) > _UNITS_PER_CHIP)
+
+
+def percent(part: int, whole: int) -> str:
+    """Never rounded to all or to none."""
+    if not whole:
+        return "–"
+    share = 100 * part / whole
+    decimals = 1
+    while 0 < part < whole and round(share, decimals) in (0, 100):
+        decimals += 1
+    return f"{share:.{decimals}f}\u00a0%"
 
 
 @cache
@@ -57,22 +72,22 @@ def _pages() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.globals.update(svg=svg, units=units, margin=margin)
+    pages.globals.update(svg=svg, units=units, margin=margin, percent=percent)
+    pages.globals.update(distributions=distributions, statistics=statistics, APART=APART)
     pages.filters["degrees"] = lambda temp_c: f"{temp_c:g}\u00a0°C".replace("-", "−")
     return pages
 
 
 def write_html(store: Store, file: TextIO) -> None:
-    summary = Summary(store.units(plots=False), store.run)
-    serials = list(summary.chips)
-    failing = [each for each in serials[_FIRST_CHIPS:] if summary.chips[each] != Verdict.PASS]
-    chips = [_chip(each, store.units(each), all_plots=True) for each in serials[:_FIRST_CHIPS]]
-    chips += [_chip(each, store.units(each), all_plots=False) for each in failing[:_FAILING_CHIPS]]
-    spreads: dict[str, list[Spread]] = {}
-    for spread in sorted(summary.spreads.values(), key=lambda spread: spread.temp_c):
-        spreads.setdefault(spread.first.parameter, []).append(spread)
+    summary = Summary(store)
+    grouped = parameters(summary)
+    everyone, failed = list(summary.attempts), summary.failed
+    lot = Lot(summary, grouped) if len(everyone) > _HANDFUL else None
+    first = everyone[: 1 if lot else _FIRST_CHIPS]
+    failing = [each for each in failed if each not in first][:_FAILING_CHIPS]
+    chips = [_chip(store, each, all_plots=each in first) for each in first + failing]
 
     page = _pages().get_template("report.html")
     file.writelines(
-        page.generate(run=store.run, summary=summary, chips=chips, spreads=list(spreads.values()))
+        page.generate(run=store.run, summary=summary, failed=failed, chips=chips, parameters=grouped, lot=lot)
     )

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from reports.records import Result, Run, Unit, Verdict, overall
 from reports.store import Store
-from reports.summary import shortfall
-from reports.units import label, limits, reading
+from reports.summary import shortfall, tally_of, verdict_of
+from reports.units import label, limits, reading, setting
 
 # NOT_RUN is an error, since CI servers count a skipped case as a success.
 _TAGS = {Verdict.FAIL: "failure", Verdict.ERROR: "error", Verdict.NOT_RUN: "error"}
@@ -53,22 +53,25 @@ def _name(run: Run) -> str:
 def write_junit(store: Store, file: TextIO) -> None:
     run = store.run
     common: dict[str, object] = {"simulated": str(run.simulated).lower(), "lot": run.lot, "plan": run.plan}
+    common["run_verdict"] = verdict_of(store)
+    tally = tally_of(store)
+    several_lots = len({lot for lot, _ in tally.chips}) > 1
     if run.notes:
         common["notes"] = "\n".join(run.notes)
     counts: Counter[str | None] = Counter()
-    begun = 0
     for unit in store.units(plots=False):
         counts.update(_TAGS.get(each.verdict) for each in _cases(unit))
-        begun += 1
-    nothing = Result(parameter="run", verdict=Verdict.NOT_RUN, note="no chip was tested")
-    missing = shortfall(run, begun) if begun else [nothing]
+    missing = shortfall(run, tally)
     counts.update(_TAGS.get(each.verdict) for each in missing)
     totals = " ".join(f'{key}="{value}"' for key, value in _totals(counts).items())
     file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites {totals}>\n')
     if missing:
         file.write(_suite(_name(run), missing, common))
     for unit in store.units(plots=False):
-        name = f"{_name(run)} chip {unit.serial} at {unit.temp_c:g} °C"
-        properties = common | {"serial": unit.serial, "site": unit.site, "bin": unit.bin}
+        lot = f" lot {unit.lot}" if several_lots else ""
+        name = f"{_name(run)}{lot} chip {unit.serial} at {unit.temp_c:g} °C"
+        name = ", ".join(filter(None, (name, setting(unit.conditions, unit.repeat))))
+        fields = ("lot", "serial", "station", "site", "attempt", "bin", "soft_bin", "bin_name")
+        properties = common | {field: getattr(unit, field) for field in fields}
         file.write(_suite(name, _cases(unit), properties, time=f"{unit.bench_s:.3f}", timestamp=unit.started))
     file.write("</testsuites>\n")

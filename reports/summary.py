@@ -1,39 +1,13 @@
-"""What a run comes to, gathered in one pass. Only a verdict per chip grows with the lot."""
+"""What a run comes to, gathered in one pass."""
 
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from reports.records import Result, Run, Unit, Verdict, overall
-
-MOST_ROWS = 100  # kept of each list that grows with the lot
-
-
-@dataclass
-class Spread:
-    """One parameter and cell at one temperature, over all chips."""
-
-    first: Result
-    temp_c: float
-    verdicts: Counter[Verdict] = field(default_factory=Counter)
-    count: int = 0  # of the results that have a value
-    total: float = 0.0
-    least: float = float("inf")
-    most: float = float("-inf")
-
-    def add(self, result: Result) -> None:
-        self.verdicts[result.verdict] += 1
-        if (value := result.value) is not None:
-            self.count += 1
-            self.total += value
-            self.least = min(self.least, value)
-            self.most = max(self.most, value)
-
-    @property
-    def mean(self) -> Result:
-        return replace(self.first, value=self.total / self.count if self.count else None)
+from reports.samples import Samples
+from reports.store import Store
+from reports.tally import ChipId, Tally
 
 
 def problems(unit: Unit) -> list[Result]:
@@ -52,47 +26,78 @@ def problems(unit: Unit) -> list[Result]:
     return [Result(parameter="Whole chip", verdict=unit.verdict, note="the test did not complete")]
 
 
-def shortfall(run: Run, units: int) -> list[Result]:
-    """What keeps a run that ended early from passing, though all that it holds may."""
-    note = f"the run ended early: {run.planned - units} of {run.planned} chip tests were never begun"
-    return [Result(parameter="run", verdict=Verdict.NOT_RUN, note=note)] if units < run.planned else []
+def tally_of(store: Store) -> Tally:
+    """Yields and bins. No results are loaded, so it names no failures."""
+    tally = Tally(store.run.per_chip)
+    for unit in store.units(plots=False, results=False, superseded=True):
+        tally.add(unit)
+    return tally
+
+
+def shortfall(run: Run, tally: Tally) -> list[Result]:
+    """What keeps a run from passing, though all that it holds may."""
+    if tally.units < run.planned:
+        note = (
+            f"the run ended early: {run.planned - tally.units} of {run.planned} chip tests were never begun"
+        )
+    elif tally.lacking:
+        note = f"{tally.lacking} of {len(tally.chips)} chips had fewer than their {run.per_chip} tests"
+    elif not tally.units:
+        note = "no chip was tested"
+    else:
+        return []
+    return [Result(parameter="run", verdict=Verdict.NOT_RUN, note=note)]
+
+
+def verdict_of(store: Store) -> Verdict:
+    """The one rule for a whole run. Superseded attempts do not count, and what is missing does."""
+    tally = tally_of(store)
+    return overall([*tally.verdicts, *(each.verdict for each in shortfall(store.run, tally))])
+
+
+class Attempt(NamedTuple):
+    unit: Unit  # without its results
+    problems: list[Result]
 
 
 class Summary:
-    def __init__(self, units: Iterable[Unit], run: Run) -> None:
-        self._tested: Counter[str] = Counter()
-        self.chips: dict[str, Verdict] = {}  # over all temperatures
-        self.units: list[Unit] = []  # the first ones
-        self.unit_count = 0
-        self.problems: list[tuple[Unit, Result]] = []  # the first ones
-        self.problem_count = 0
-        self.temps: set[float] = set()
-        self.spreads: dict[tuple[str, int | None, float], Spread] = {}
-        for unit in units:
-            self._add(unit)
-        for serial, tested in self._tested.items():
-            if tested < run.per_chip:
-                self.chips[serial] = overall([self.chips[serial], Verdict.NOT_RUN])
-        self.shortfall = shortfall(run, self.unit_count)
-        self.verdict = overall([*self.chips.values(), *(each.verdict for each in self.shortfall)])
-        self.tally = Counter(self.chips.values())
+    def __init__(self, store: Store) -> None:
+        self.verdict = verdict_of(store)
+        self.tally = Tally(store.run.per_chip)
+        self.samples = Samples()  # of the attempts that count
+        self.attempts: dict[ChipId, list[Attempt]] = {}  # superseded ones too
+        for unit in store.units(plots=False, superseded=True):
+            self.tally.add(unit)
+            if not unit.superseded:
+                self.samples.add(unit)
+            bare = replace(unit, results=[]) if unit.superseded else self.samples.units[-1]
+            self.attempts.setdefault((unit.lot, unit.serial), []).append(Attempt(bare, problems(unit)))
+        self.shortfall = shortfall(store.run, self.tally)
+        every = [each.unit for attempts in self.attempts.values() for each in attempts]
+        self.temps = sorted({each.temp_c for each in every})
+        self.lots = list(dict.fromkeys(each.lot for each in every))
+        self.stations = list(dict.fromkeys(each.station for each in every))
 
-    def _add(self, unit: Unit) -> None:
-        self.chips[unit.serial] = overall([unit.verdict, self.chips.get(unit.serial, unit.verdict)])
-        self.temps.add(unit.temp_c)
-        self.unit_count += 1
-        self._tested[unit.serial] += 1
-        bare = replace(unit, results=[])
-        if len(self.units) < MOST_ROWS:
-            self.units.append(bare)
-        found = problems(unit)
-        self.problem_count += len(found)
-        self.problems += [(bare, each) for each in found[: MOST_ROWS - len(self.problems)]]
-        for result in unit.results:
-            key = (result.parameter, result.cell, unit.temp_c)
-            spread = self.spreads.get(key)
-            if spread is None or not spread.count:  # one that was not run may lack its limits
-                spread = self.spreads[key] = Spread(
-                    result, unit.temp_c, spread.verdicts if spread else Counter()
+    @property
+    def failed(self) -> dict[ChipId, list[tuple[Unit, Result]]]:
+        """Each chip that does not pass, and why. The problems behind its bin come first."""
+        found = {}
+        for chip, outcome in self.tally.chips.items():
+            if outcome.verdict != Verdict.PASS:
+                counting = [each for each in self.attempts[chip] if not each.unit.superseded]
+                counting.sort(key=lambda each: each.unit.bin != outcome.bin)
+                lack = Result(
+                    parameter="Whole chip", verdict=Verdict.NOT_RUN, note="some tests were never begun"
                 )
-            spread.add(result)
+                reasons = [(unit, result) for unit, results in counting for result in results]
+                found[chip] = reasons or [(self.attempts[chip][-1].unit, lack)]
+        return found
+
+    @property
+    def retested(self) -> dict[ChipId, list[Attempt]]:
+        """The superseded attempts of each chip that has any, and those that took their place."""
+        found = {
+            chip: [each for each in attempts if each.unit.superseded or each.unit.attempt > 1]
+            for chip, attempts in self.attempts.items()
+        }
+        return {chip: attempts for chip, attempts in found.items() if attempts}

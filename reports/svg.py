@@ -17,9 +17,9 @@ _MARKERS = (
     "m0-3l3 5h-6z",
     "m-2.5-2.5h5v5h-5z",
 )
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 340, 54, 322, 8, 148
+WIDTH, LEFT, RIGHT, TOP, BOTTOM = 340, 54, 322, 8, 148
 _MOST_POINTS = 300
-_INK, _RED = "#1c2430", "#b3261e"
+INK, RED = "#1c2430", "#b3261e"
 
 Point = tuple[float, float]
 
@@ -38,8 +38,10 @@ def ticks(low: float, high: float, most: int = 5) -> list[float]:
 class Axis:
     """Lays values out between two pixels, with ticks in a prefixed unit."""
 
-    def __init__(self, values: list[float], name: str, unit: str, start: float, end: float) -> None:
-        self.ticks = ticks(min(values), max(values))
+    def __init__(
+        self, values: list[float], name: str, unit: str, start: float, end: float, most: int = 5
+    ) -> None:
+        self.ticks = ticks(min(values), max(values), most)
         self._start, self._end = start, end
         self._power, unit = prefix(max(-self.ticks[0], self.ticks[-1]), unit)
         self.title = escape(f"{name} ({unit})" if unit else name)
@@ -80,17 +82,17 @@ def _trace(points: list[Point], dots: bool, index: int) -> str:
     return f'<path d="{path}" fill="none" {stroke}/>'
 
 
-def _frame(x: Axis, y: Axis) -> str:
-    grid = [f"M{x(each)} {_TOP}V{_BOTTOM}" for each in x.ticks]
-    grid += [f"M{_LEFT} {y(each)}H{_RIGHT}" for each in y.ticks]
+def frame(x: Axis, y: Axis) -> str:
+    grid = [f"M{x(each)} {y(y.ticks[-1])}V{BOTTOM}" for each in x.ticks]
+    grid += [f"M{LEFT} {y(each)}H{RIGHT}" for each in y.ticks]
     parts = [f'<path d="{"".join(grid)}" stroke="#dde2e8"/><g text-anchor="end">']
-    parts += [f'<text x="{_LEFT - 6}" y="{y(each) + 3.5:g}">{y.label(each)}</text>' for each in y.ticks]
+    parts += [f'<text x="{LEFT - 6}" y="{y(each) + 3.5:g}">{y.label(each)}</text>' for each in y.ticks]
     parts.append('</g><g text-anchor="middle">')
     crowded = len(x.ticks) * len(x.label(x.ticks[-1])) > 44
     for each in x.ticks[:: 2 if crowded else 1]:
-        parts.append(f'<text x="{x(each)}" y="{_BOTTOM + 14}">{x.label(each)}</text>')
-    parts.append(f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_BOTTOM + 29}">{x.title}</text>')
-    parts.append(f'<text transform="translate(10 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{y.title}</text></g>')
+        parts.append(f'<text x="{x(each)}" y="{BOTTOM + 14}">{x.label(each)}</text>')
+    parts.append(f'<text x="{(LEFT + RIGHT) / 2}" y="{BOTTOM + 29}">{x.title}</text>')
+    parts.append(f'<text transform="translate(10 {(TOP + BOTTOM) / 2}) rotate(-90)">{y.title}</text></g>')
     return "".join(parts)
 
 
@@ -101,23 +103,23 @@ def chart(plot: Plot) -> Markup:
         return Markup()
     marks = _finite(plot.marks)
     xs, ys = zip(*(point for _, points in drawn for point in points), strict=True)
-    x = Axis([*xs, *marks], plot.x_label, plot.x_unit, _LEFT, _RIGHT)
-    y = Axis([*ys], plot.y_label, plot.y_unit, _BOTTOM, _TOP)
-    parts = [_frame(x, y)]
+    x = Axis([*xs, *marks], plot.x_label, plot.x_unit, LEFT, RIGHT)
+    y = Axis([*ys], plot.y_label, plot.y_unit, BOTTOM, TOP)
+    parts = [frame(x, y)]
     parts += [
-        f'<path d="M{x(each)} {_TOP}V{_BOTTOM}" stroke="{_INK}" stroke-dasharray="3 3"/>' for each in marks
+        f'<path d="M{x(each)} {TOP}V{BOTTOM}" stroke="{INK}" stroke-dasharray="3 3"/>' for each in marks
     ]
-    left, line = _LEFT, _BOTTOM + 42
+    left, line = LEFT, BOTTOM + 42
     for index, (series, points) in enumerate(drawn):
         parts.append(_trace([(x(a), y(b)) for a, b in points], series.dots, index))
         width = 34 + 6 * len(series.name)
-        if left > _LEFT and left + width > _WIDTH:
-            left, line = _LEFT, line + 14
+        if left > LEFT and left + width > WIDTH:
+            left, line = LEFT, line + 14
         key: list[Point] = [(left + 9, line)] if series.dots else [(left, line), (left + 18, line)]
         parts.append(_trace(key, series.dots, index))
         parts.append(f'<text x="{left + 22}" y="{line + 3.5}">{escape(series.name)}</text>')
         left += width
-    return _svg(_WIDTH, line + 9, f"{plot.y_label} against {plot.x_label}", parts)
+    return drawing(WIDTH, line + 9, f"{plot.y_label} against {plot.x_label}", parts)
 
 
 def margin_bar(result: Result, spread: tuple[float, float] | None = None) -> Markup:
@@ -147,15 +149,15 @@ def margin_bar(result: Result, spread: tuple[float, float] | None = None) -> Mar
     if result.typ is not None:
         parts.append(f'<path d="M{at(result.typ)} 2V14" stroke="#566170" stroke-dasharray="1.5 1.5"/>')
     least, most = spread or (value - (result.uncertainty or 0), value + (result.uncertainty or 0))
-    parts.append(f'<path d="M{at(least)} 5v6m0-3H{at(most)}m0-3v6" fill="none" stroke="{_INK}"/>')
+    parts.append(f'<path d="M{at(least)} 5v6m0-3H{at(most)}m0-3v6" fill="none" stroke="{INK}"/>')
     if (low is None or low <= value) and (high is None or value <= high):
-        parts.append(f'<circle cx="{at(value)}" cy="8" r="3" fill="{_INK}"/>')
-        return _svg(140, 16, "inside the limits", parts)
-    parts.append(f'<path d="M{at(value)} 8m-4-4l8 8m0-8l-8 8" stroke="{_RED}" stroke-width="2.2"/>')
-    return _svg(140, 16, "outside the limits", parts)
+        parts.append(f'<circle cx="{at(value)}" cy="8" r="3" fill="{INK}"/>')
+        return drawing(140, 16, "inside the limits", parts)
+    parts.append(f'<path d="M{at(value)} 8m-4-4l8 8m0-8l-8 8" stroke="{RED}" stroke-width="2.2"/>')
+    return drawing(140, 16, "outside the limits", parts)
 
 
-def _svg(width: int, height: int, title: str, parts: list[str]) -> Markup:
+def drawing(width: int, height: int, title: str, parts: list[str]) -> Markup:
     return Markup(
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" role="img" '
         f'aria-label="{escape(title)}" font-family="sans-serif" font-size="10" fill="#39424f">'

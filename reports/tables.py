@@ -3,12 +3,13 @@
 import csv
 from typing import TextIO
 
-from reports.records import Verdict, overall
+from reports.records import Run, Unit
 from reports.store import FORMAT, Store, encode
-from reports.summary import shortfall
+from reports.summary import verdict_of
 
 _UNIT = ["lot", "serial", "site", "part", "temp_c"]
 _RESULT = ["parameter", "cell", "value", "unit", "low", "high", "uncertainty", "verdict", "note"]
+_MORE = ["simulated", "attempt", "soft_bin", "bin_name", "station", "operator", "repeat", "conditions"]
 
 
 def _text(cell: str) -> str:
@@ -20,36 +21,38 @@ def _degrees(temp_c: float) -> float:
     return int(temp_c) if temp_c.is_integer() else temp_c
 
 
+def _chip(run: Run, unit: Unit) -> tuple[object, ...]:
+    return _text(unit.lot), _text(unit.serial), unit.site, _text(run.part), _degrees(unit.temp_c)
+
+
+def _more(run: Run, unit: Unit) -> tuple[object, ...]:
+    conditions = "; ".join(f"{name}={value!r}" for name, value in unit.conditions.items())
+    names = map(_text, (unit.bin_name, unit.station, run.operator))
+    return str(run.simulated).lower(), unit.attempt, unit.soft_bin, *names, unit.repeat, _text(conditions)
+
+
 def write_results(store: Store, file: TextIO) -> None:
-    run = store.run
     table = csv.writer(file)
-    table.writerow([*_UNIT, *_RESULT, "unit_verdict", "simulated"])
-    simulated = str(run.simulated).lower()
+    table.writerow([*_UNIT, *_RESULT, "unit_verdict", *_MORE])
     for unit in store.units(plots=False):
-        chip = (_text(run.lot), _text(unit.serial), unit.site, _text(run.part), _degrees(unit.temp_c))
+        chip, more = _chip(store.run, unit), _more(store.run, unit)
         for each in unit.results:
             measured = (_text(each.parameter), each.cell, each.value, _text(each.unit))
             judged = (each.low, each.high, each.uncertainty, each.verdict, _text(each.note))
-            table.writerow((*chip, *measured, *judged, unit.verdict, simulated))
+            table.writerow((*chip, *measured, *judged, unit.verdict, *more))
 
 
 def write_units(store: Store, file: TextIO) -> None:
-    run = store.run
     table = csv.writer(file)
-    table.writerow([*_UNIT, "verdict", "bin", "bench_s", "reached_c", "started", "simulated"])
-    simulated = str(run.simulated).lower()
-    for unit in store.units(plots=False):
-        chip = (_text(run.lot), _text(unit.serial), unit.site, _text(run.part), _degrees(unit.temp_c))
+    table.writerow([*_UNIT, "verdict", "bin", "bench_s", "reached_c", "started", *_MORE])
+    for unit in store.units(plots=False, results=False):
         outcome = (unit.verdict, unit.bin, round(unit.bench_s, 6), unit.reached_c, _text(unit.started))
-        table.writerow((*chip, *outcome, simulated))
+        table.writerow((*_chip(store.run, unit), *outcome, *_more(store.run, unit)))
 
 
 def write_json(store: Store, file: TextIO) -> None:
-    """One object, written a unit at a time. The verdict comes last, when it is known."""
+    """One object, written a unit at a time. Superseded attempts are in it, marked as such."""
     file.write(f'{{"format":{FORMAT},"run":{encode(store.run)},"units":[')
-    verdicts: list[Verdict] = []
-    for unit in store.units():
-        file.write((",\n" if verdicts else "\n") + encode(unit))
-        verdicts.append(unit.verdict)
-    verdicts += [each.verdict for each in shortfall(store.run, len(verdicts))]
-    file.write(f'\n],"verdict":"{overall(verdicts)}"}}\n')
+    for place, unit in enumerate(store.units(superseded=True)):
+        file.write((",\n" if place else "\n") + encode(unit))
+    file.write(f'\n],"verdict":"{verdict_of(store)}"}}\n')

@@ -51,3 +51,9 @@ def limits(result: Result) -> str:
 
 def label(result: Result) -> str:
     return result.parameter if result.cell is None else f"{result.parameter} cell {result.cell}"
+
+
+def setting(conditions: dict[str, float], repeat: int = 1) -> str:
+    """What tells a unit from the same chip's others at its temperature."""
+    parts = [f"{name} = {value:g}" for name, value in conditions.items()]
+    return ", ".join([*parts, f"repeat {repeat}"] if repeat > 1 else parts)

@@ -1,9 +1,11 @@
 import pytest
 
+from reports.export import export
 from reports.records import Identity, Plot, Result, Run, Series, Unit, Verdict, overall
 from reports.store import Store
 
 STARTED = "2026-01-05T09:30:00+00:00"
+BINS = {Verdict.PASS: 1, Verdict.FAIL: 2}
 
 
 @pytest.fixture
@@ -30,6 +32,15 @@ def store(tmp_path, run):
 
 
 @pytest.fixture
+def exported(store, tmp_path):
+    def read(format):
+        export(store, format, tmp_path / "out")
+        return (tmp_path / "out").read_text(encoding="utf-8")
+
+    return read
+
+
+@pytest.fixture
 def result():
     def make(value=4.35, verdict=Verdict.PASS, **fields):
         plot = Plot("Cell", "V", "Output", "V", [Series("trials", [4.3, 4.4], [0.0, 8.0], dots=True)], [4.35])
@@ -43,17 +54,10 @@ def result():
 def record(store):
     """Store one chip's results as a run does, and give back its unit."""
 
-    def save(serial, results, temp_c=25.0, finish=True):
+    def save(serial, results, temp_c=25.0, finish=True, **fields):
         verdict = overall(each.verdict for each in results)
-        unit = Unit(
-            serial=serial,
-            temp_c=temp_c,
-            verdict=verdict,
-            bin=1,
-            bench_s=2.5,
-            started=STARTED,
-            results=results,
-        )
+        usual = {"lot": store.run.lot, "bin": BINS.get(verdict, 9), "bench_s": 2.5, "started": STARTED}
+        unit = Unit(serial=serial, temp_c=temp_c, verdict=verdict, results=results, **usual | fields)
         attempt = store.begin(unit)
         for each in results:
             store.add(attempt, each)

@@ -7,17 +7,8 @@ import pytest
 from msgspec.structs import replace
 
 from reports.errors import StoreError
-from reports.export import FORMATS, export, write_outputs
+from reports.export import FORMATS, write_outputs
 from reports.records import Verdict
-
-
-@pytest.fixture
-def exported(store, tmp_path):
-    def read(format):
-        export(store, format, tmp_path / "out")
-        return (tmp_path / "out").read_text(encoding="utf-8")
-
-    return read
 
 
 def rows(path):
@@ -39,10 +30,11 @@ def test_the_folder_follows_the_contract(store, record, result):
     head, row = rows(folder / "results.csv")
     assert ",".join(head) == (
         "lot,serial,site,part,temp_c,parameter,cell,value,unit,low,high,uncertainty,verdict,note"
-        ",unit_verdict,simulated"
+        ",unit_verdict,simulated,attempt,soft_bin,bin_name,station,operator,repeat,conditions"
     )
     assert (
-        "|".join(row) == """L1|'=1+1|1|PART-A|-40|VCU|1|-3.2e-06|A||-1e-06||PASS|'-2 "µA",\nsunk|PASS|true"""
+        "|".join(row)
+        == """L1|'=1+1|1|PART-A|-40|VCU|1|-3.2e-06|A||-1e-06||PASS|'-2 "µA",\nsunk|PASS|true|1|0||||1|"""
     )
     head, row = rows(folder / "units.csv")
     assert ",".join(head[:8]) == "lot,serial,site,part,temp_c,verdict,bin,bench_s"
@@ -138,13 +130,3 @@ def test_text_stays_text_in_the_report(store, run, record, result, exported):
     page = exported("html")
     assert "<i " not in page
     assert "&lt;i x=" in page
-
-
-def test_the_report_does_not_grow_with_the_lot(record, result, exported):
-    sizes = []
-    for batch in range(2):
-        for n in range(120):
-            record(f"{batch}-{n}", [result(4.4, Verdict.FAIL)])
-        sizes.append(len(exported("html")))
-    assert sizes[1] < sizes[0] + 100
-    assert "240 of 240" in exported("html")
