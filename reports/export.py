@@ -4,14 +4,17 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
+from typing import IO, Any, BinaryIO, TextIO
 from uuid import uuid4
 
 from reports.errors import StoreError
+from reports.frames import write_parquet
 from reports.html import write_html
 from reports.junit import write_junit
+from reports.stdf import write_stdf
 from reports.store import FILE_NAME, Store
 from reports.tables import write_json, write_results, write_units
+from reports.workbook import write_workbook
 
 Writer = Callable[[Store, TextIO], None]
 
@@ -21,6 +24,11 @@ FORMATS: dict[str, Writer] = {
     "junit": write_junit,
     "html": write_html,
 }
+BINARY_FORMATS: dict[str, Callable[[Store, BinaryIO], None]] = {
+    "stdf": write_stdf,
+    "xlsx": write_workbook,
+    "parquet": write_parquet,
+}
 _OUTPUTS: dict[str, Writer] = {
     "results.csv": write_results,
     "units.csv": write_units,
@@ -29,9 +37,10 @@ _OUTPUTS: dict[str, Writer] = {
 
 
 def export(store: Store, format: str, path: Path) -> None:
-    if format not in FORMATS:
-        raise StoreError(f"unknown format {format!r}; known: {', '.join(FORMATS)}")
-    _write(store, FORMATS[format], path)
+    writer = FORMATS.get(format) or BINARY_FORMATS.get(format)
+    if writer is None:
+        raise StoreError(f"unknown format {format!r}; known: {', '.join([*FORMATS, *BINARY_FORMATS])}")
+    _write(store, writer, path, binary=format in BINARY_FORMATS)
 
 
 def write_outputs(store: Store) -> None:
@@ -58,10 +67,13 @@ def _holds_results(store: Store, path: Path) -> bool:
         return file.read(16) == b"SQLite format 3\0"
 
 
-def _write(store: Store, writer: Writer, path: Path) -> None:
+def _write(store: Store, writer: Callable[[Store, Any], None], path: Path, binary: bool = False) -> None:
+    def opened(path: Path, mode: str) -> IO[Any]:
+        return path.open(f"{mode}b") if binary else path.open(mode, encoding="utf-8", newline="")
+
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-            with path.open("w", encoding="utf-8", newline="") as file:
+            with opened(path, "w") as file:
                 writer(store, file)
             return
         target = Path(os.path.realpath(path))
@@ -69,7 +81,7 @@ def _write(store: Store, writer: Writer, path: Path) -> None:
             raise StoreError(f"{path}: an export never takes the place of a database; choose another name")
         draft = target.with_name(f".{uuid4().hex}.tmp")
         try:
-            with draft.open("x", encoding="utf-8", newline="") as file:
+            with opened(draft, "x") as file:
                 writer(store, file)
                 file.flush()
                 os.fsync(file.fileno())

@@ -4,19 +4,18 @@ import argparse
 from pathlib import Path
 
 from ate.errors import InputError
+from reports.errors import StoreError
+from reports.export import BINARY_FORMATS, FORMATS, export
+from reports.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, or its results.db")
-    parser.add_argument("--format", required=True, type=str.lower, choices=["csv", "json", "junit", "html"])
+    parser.add_argument("--format", required=True, type=str.lower, choices=[*FORMATS, *BINARY_FORMATS])
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE", help="the file to write")
 
 
 def main(args: argparse.Namespace) -> int:
-    from reports.errors import StoreError
-    from reports.export import export
-    from reports.store import Store
-
     try:
         with Store.open(args.folder) as store:
             export(store, args.format, args.output)
