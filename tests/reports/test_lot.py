@@ -76,7 +76,7 @@ def test_the_report_accounts_for_every_chip(good, record, result, exported):
     for each in (
         "First-pass yield 75.0 % 6 of 8 chips Final yield 87.5 % 7 of 8 chips Never judged 2",
         "8 Contact failures 1 1 9 Bench errors, incomplete 0 0 0 Never finished 1 1",
-        "2 201 &lt;b&gt;high 1 10.0 %",
+        "2 201 &lt;b&gt;high VCU 1 10.0 %",
         "Failing now VCU 2 100.0 % 1 ",
         "Cpk too few",
         "Not screened",
