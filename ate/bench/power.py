@@ -48,9 +48,8 @@ class Power:
     def wait(self, seconds: float) -> None:
         """Wait, in slices, so that a stop is heeded soon but never in the middle of an exchange."""
         end = self.clock.now() + seconds
-        if self._has_meter and seconds > _LEND_METER_S:
-            self._meter = frozenset()
-            self._switch()
+        if seconds > _LEND_METER_S:
+            self._lend_meter()
         while not self._stopping():
             left = end - self.clock.now()
             self.clock.sleep(min(left, 0.25))
@@ -93,6 +92,7 @@ class Power:
     def pulse(self, state: State, seconds: float) -> None:
         """Go to `state` and come back, on the source's own timer."""
         self.wait(0)
+        self._lend_meter()
         source, target = self.source_of(self.needs.pulsed or ""), self._admitted(state)
         if [each for each in target if abs(target[each] - self._levels[each]) > 1e-9] not in ([source], []):
             raise Unable("a pulse can move only one source")
@@ -238,6 +238,11 @@ class Power:
         self.rack.connect(chosen.board.union(self._meter, *paths))
         if not self._meter:
             self._return_meter()
+
+    def _lend_meter(self) -> None:
+        if self._has_meter:
+            self._meter = frozenset()
+            self._switch()
 
     def _return_meter(self) -> None:
         if self._arbiter and self._has_meter:

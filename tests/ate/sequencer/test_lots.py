@@ -179,10 +179,13 @@ def four_sites(request, tmp_path):
 
 
 def test_four_sites_overlap_and_agree_with_one(simulate, four_sites):
-    one, four = (simulate(HY2131, count=20, defects=0.1, sites=n, bench=four_sites) for n in (1, 4))
+    one, four = (simulate(HY2131, count=24, defects=0.2, sites=n, bench=four_sites) for n in (1, 4))
     assert {u.serial: u.bin for u in one.units} == {u.serial: u.bin for u in four.units}
     assert {unit.site for unit in four.units} == {1, 2, 3, 4}
-    assert one.session.clock.now() > 3 * four.session.clock.now()
+    assert (
+        one.session.clock.now()
+        > (2.8 if four.session.bench.sites[0].meter == "dmm" else 3.4) * four.session.clock.now()
+    )
     for unit in four.units:
         truth = four.session.sim.truth(unit.serial)
         for result in unit.results:
