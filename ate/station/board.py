@@ -1,0 +1,127 @@
+"""What the page shows. It is all kept here, so that a reload loses nothing. The caller does the locking."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from ate.errors import InputError
+from ate.serials import checked_serial
+from reports import units
+from reports.records import Result, Run, Unit, Verdict
+from reports.tally import CONTACT_BIN, Tally
+
+Phase = Literal["connecting", "running", "stopping", "stopped"]
+State = Literal["empty", "busy", "pass", "fail", "untested"]
+_VERDICTS: dict[Verdict, State] = {Verdict.PASS: "pass", Verdict.FAIL: "fail"}
+_TOP = 5
+
+
+class Retest(InputError):
+    """The serial has been tested before, and the operator must confirm it."""
+
+
+@dataclass
+class Site:
+    state: State = "empty"
+    serial: str = ""
+    attempt: int = 1
+    done: int = 0  # results so far
+    bin: str = ""
+    detail: str = ""
+
+
+class Board:
+    def __init__(self, run: Run, sites: int, tests: int, folder: str) -> None:
+        self.run, self.tests, self.folder = run, tests, folder
+        self.sites = {number: Site() for number in range(1, sites + 1)}
+        self.next = 1  # the site that the next serial goes to
+        self.tally = Tally()
+        self.phase: Phase = "connecting"
+        self.fault = ""
+        self.dangers: list[str] = []
+        self._finished: dict[int, Unit] = {}  # not shown yet: a retest may follow, or the power be on
+
+    def choose(self, site: int) -> None:
+        if site not in self.sites:
+            raise InputError(f"there is no site {site}")
+        if self.sites[site].state == "busy":
+            raise InputError(f"site {site} is busy")
+        self.next = site
+
+    def start(self, text: str, retest: bool) -> int:
+        """Give a serial to the next site, and return that site."""
+        serial, site = checked_serial(text), self.next
+        if self.phase != "running":
+            raise InputError(f"the line is {self.phase}")
+        holding = [number for number, each in self.sites.items() if each.serial == serial]
+        for number in holding:
+            if self.sites[number].state == "busy":
+                raise InputError(f"{serial} is being tested on site {number}")
+        if self.sites[site].state == "busy":
+            raise InputError(f"no site is free for {serial}; scan it again when one is")
+        if not retest and (was := self.tally.chips.get((self.run.lot, serial))):
+            raise Retest(f"{serial} was tested before: {was.verdict}, bin {was.bin}")
+        for number in holding:  # its old verdict no longer counts, wherever it is shown
+            self.sites[number] = Site()
+        self.sites[site] = Site("busy", serial, detail="Starting")
+        self._move_on()
+        return site
+
+    def began(self, unit: Unit) -> None:
+        self._finished.pop(unit.site, None)
+        self.sites[unit.site] = Site("busy", unit.serial, unit.attempt, detail="Starting")
+
+    def measured(self, unit: Unit, result: Result) -> None:
+        site = self.sites[unit.site]
+        site.done, site.detail = len(unit.results), f"{units.label(result)} {units.reading(result)}"
+
+    def finished(self, unit: Unit) -> None:
+        self.tally.add(unit)
+        self._finished[unit.site] = unit
+
+    def release(self, number: int) -> None:
+        """The chip may be taken out: show its verdict."""
+        site = self.sites[number]
+        if unit := self._finished.pop(number, None):
+            site.state = _VERDICTS.get(unit.verdict, "untested")
+            site.bin, site.detail = f"Bin {unit.bin} · {unit.bin_name}", _cause(unit)
+        elif site.state == "busy":
+            site.state, site.detail = "untested", "The line stopped before this chip had a verdict."
+        self._move_on()
+
+    def view(self) -> dict[str, Any]:
+        run, tally = self.run, self.tally
+        facts = {"Lot": run.lot, "Operator": run.operator, "Station": run.station}
+        return {
+            "part": run.part,
+            "facts": [f"{name} {text}" for name, text in facts.items() if text]
+            + [f"{run.plan} plan at {run.temps[0]:g} °C"],
+            "simulated": run.simulated,
+            "notes": run.notes,
+            "folder": self.folder,
+            "phase": self.phase,
+            "fault": self.fault,
+            "dangers": self.dangers,
+            "next": self.next,
+            "tests": self.tests,
+            "sites": [asdict(site) for site in self.sites.values()],
+            "first_pass": tally.first_pass,
+            "final": tally.final,
+            "unjudged": len(tally.chips) - len(tally.firsts),
+            "failures": tally.top_failures(_TOP),
+        }
+
+    def _move_on(self) -> None:
+        """`next` leaves only a busy site. Else it could move between the operator's loading a chip and scanning it."""
+        order = sorted(self.sites, key=lambda number: (number - self.next) % len(self.sites))
+        self.next = next((number for number in order if self.sites[number].state != "busy"), self.next)
+
+
+def _cause(unit: Unit) -> str:
+    result = next((each for each in unit.results if each.verdict is unit.verdict != Verdict.PASS), None)
+    if result is None:
+        return ""
+    if unit.bin == CONTACT_BIN:
+        return f"Reseat the chip and scan it again. {result.note}"
+    if result.value is None:
+        return f"{units.label(result)}: {result.note}"
+    return f"{units.label(result)}: {units.reading(result)} ({units.limits(result)}) {result.note}".rstrip()

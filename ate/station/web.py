@@ -1,0 +1,119 @@
+"""The page's server. Every command answers with the whole state, as the page's polling does."""
+
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import msgspec
+from flask import Flask, Response, abort, request
+from flask.typing import ResponseReturnValue
+from waitress import wasyncore
+from waitress.server import BaseWSGIServer, create_server
+
+from ate.errors import InputError
+from ate.station.board import Retest
+from ate.station.door import Door
+from ate.station.line import Line
+
+T = TypeVar("T")
+_LARGEST_BODY = 4096
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class _Start(msgspec.Struct, forbid_unknown_fields=True):
+    serial: str
+    retest: bool = False
+
+
+class _Choice(msgspec.Struct, forbid_unknown_fields=True):
+    site: int
+
+
+def _body(kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(request.get_data(), type=kind)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        abort(400, str(error))
+
+
+def make_app(line: Line, door: Door) -> Flask:
+    app = Flask(__name__)
+    app.config["MAX_CONTENT_LENGTH"] = _LARGEST_BODY
+
+    @app.before_request
+    def guard() -> None:
+        if not door.is_ours(request.headers.get("Host", ""), request.headers.get("Origin")):
+            abort(403, "Use the address that `ate station` printed.")
+        public = request.endpoint in ("page", "static")  # these say nothing of the lot
+        if not public and not door.admits(request.headers.get("Authorization", "")):
+            abort(401)
+        if request.method == "POST" and not request.is_json:  # which another site's form cannot send
+            abort(415)
+
+    @app.after_request
+    def harden(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        if request.path.endswith(".js") and response.status_code == 200:
+            response.mimetype = "text/javascript"  # the Windows registry may call it plain text
+        return response
+
+    @app.errorhandler(InputError)
+    def refuse(error: InputError) -> ResponseReturnValue:
+        return line.view() | {"refused": str(error), "retest": isinstance(error, Retest)}, 409
+
+    @app.get("/")
+    def page() -> ResponseReturnValue:
+        return app.send_static_file("station.html")
+
+    @app.get("/state")
+    def state() -> ResponseReturnValue:
+        return line.view()
+
+    @app.post("/start")
+    def start() -> ResponseReturnValue:
+        body = _body(_Start)
+        line.start(body.serial, body.retest)
+        return line.view()
+
+    @app.post("/choose")
+    def choose() -> ResponseReturnValue:
+        line.choose(_body(_Choice).site)
+        return line.view()
+
+    @app.post("/stop")
+    def stop() -> ResponseReturnValue:
+        line.stop()
+        return line.view()
+
+    @app.post("/carry-on")
+    def carry_on() -> ResponseReturnValue:
+        line.carry_on()
+        return line.view()
+
+    return app
+
+
+@contextmanager
+def serving(line: Line, door: Door, listener: socket.socket) -> Iterator[str]:
+    """Serve on a thread, and give the page's address."""
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of every request that waits
+    channels: dict[int, Any] = {}
+    server = create_server(make_app(line, door), channels, sockets=[listener])
+    assert isinstance(server, BaseWSGIServer)
+    thread = threading.Thread(target=server.run, daemon=True)
+    thread.start()
+    try:
+        yield door.url(listener.getsockname()[1])
+    finally:
+        server.task_dispatcher.shutdown()
+        # Closed on the server's own thread. The stubs take `trigger` for a number.
+        server.trigger.pull_trigger(lambda: wasyncore.close_all(channels))  # type: ignore[attr-defined]
+        thread.join()

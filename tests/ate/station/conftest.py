@@ -1,0 +1,58 @@
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from ate.request import Request
+from ate.sim.bench import Chips
+from ate.station.line import Line
+
+
+class Driven(Line):
+    """A line on a simulated bench, with ways for a test to wait for it."""
+
+    def until(self, condition):
+        deadline = time.monotonic() + 30
+        while not condition(view := self.view()):
+            assert time.monotonic() < deadline, view
+            time.sleep(0.005)
+        return view
+
+    def reaches(self, phase):
+        return self.until(lambda view: view["phase"] == phase)
+
+    def settled(self):
+        return self.until(lambda view: all(site["state"] != "busy" for site in view["sites"]))
+
+    def hold(self):
+        """Keep each chip under test, after its first result."""
+        self.chip_s = 1e6
+
+    def let_go(self):
+        self.chip_s = 0
+
+    def cut(self, name):
+        self.session.sim.twins[name].handle = lambda message: b""
+
+
+@pytest.fixture
+def open_line(tmp_path):
+    """The serial BAD fails VCU, and every other passes."""
+    with ExitStack() as stack:
+
+        def make(**more):
+            more = {"only": ["IDD", "VCU"], "sites": 2, "out": tmp_path / "lot"} | more
+            chips = more.pop("chips", Chips(typical=True))
+            line = Driven(Request("HY2131-AF1A", chips, scan=True, **more))
+            line.let_go()
+            sim, load = line.session.sim, line.session.sim.load
+
+            def planting(serial, site):
+                sim._planted = sim.population.planted({"VCU": 4.5} if serial == "BAD" else {})
+                load(serial, site)
+
+            sim.load = planting
+            stack.enter_context(line).reaches("running")
+            return line
+
+        yield make

@@ -1,0 +1,125 @@
+"""The page in a real browser. Each state leaves a screenshot in the test's temporary folder."""
+
+import os
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from ate.station.door import Door
+from ate.station.web import serving
+
+GREY = "rgb(212, 212, 212)"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        (pytest.fail if os.environ.get("ATE_NO_SKIP") == "1" else pytest.skip)("chromium is not on PATH")
+    expect.set_options(timeout=20_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+class Screen:
+    def __init__(self, page, line, server, folder):
+        self.page, self.line, self.server, self.folder = page, line, server, folder
+        self.one, self.two = (page.locator(".site").nth(n) for n in (0, 1))
+
+    def scan(self, serial):
+        self.page.keyboard.type(f"{serial}\n")
+
+    def shows(self, selector, text):
+        expect(self.page.locator(selector)).to_contain_text(text, use_inner_text=True)
+        expect(self.page.locator(selector)).to_be_visible()
+
+    def shot(self, name):
+        self.page.screenshot(path=self.folder / f"{name}.png")
+
+
+@pytest.fixture
+def screen(browser, open_line, tmp_path):
+    line, door = open_line(lot="<b>A17", operator="Kim"), Door("127.0.0.1", 0, "0123456789abcdef")
+    with door.listen() as listener, ExitStack() as server, browser.new_context() as context:
+        url, problems = server.enter_context(serving(line, door, listener)), []
+        page = context.new_page()
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda note: "Content Security" in note.text and problems.append(note.text))
+        page.on("request", lambda sent: sent.url.startswith(url.split("#")[0]) or problems.append(sent.url))
+        page.goto(url)
+        expect(page.locator("#prompt")).to_have_text("Serial for site 1")
+        yield Screen(page, line, server, tmp_path)
+        assert problems == []
+
+
+def test_two_sites_from_the_keyboard(screen):
+    page, line, one, two = screen.page, screen.line, screen.one, screen.two
+    screen.shows("#simulated", "SIMULATED")
+    screen.shows("#facts", "Lot <b>A17")
+    screen.shows("#notes", "Only part of the plan")
+    line.hold()
+    screen.scan("<b>=1+1")
+    screen.scan("BAD")
+    for site in (one, two):
+        expect(site.locator("progress")).to_have_attribute("value", "1")
+    screen.scan("C")
+    screen.shows("#message", "NOT STARTED: no site is free")
+    screen.shot("testing")
+    line.let_go()
+    line.settled()
+    page.reload()
+    expect(one.locator("p")).to_have_text(["<b>=1+1", "✓ PASS", "", "Bin 1 · Pass", ""])
+    expect(two.locator(".word")).to_have_text("✗ FAIL")
+    screen.shows("#final", "50.0 % 1 of 2")
+    screen.shows("#failures", "VCU × 1")
+    screen.shot("verdicts")
+
+    one.click()
+    expect(one.locator(".next")).to_be_visible()
+    page.keyboard.press("ArrowDown")
+    screen.shows("#prompt", "site 2")
+    screen.scan("BAD")
+    screen.shows("#message", "RETEST? BAD was tested before: FAIL")
+    expect(two).to_have_css("background-color", GREY)
+    screen.shot("retest")
+    assert line.view()["sites"][1]["state"] == "fail"
+    line.hold()
+    page.keyboard.press("Enter")
+    expect(two).to_contain_text("attempt 2")
+    expect(two).not_to_contain_text("FAIL")
+
+    page.keyboard.press("Escape")
+    expect(two.locator(".verdict")).to_contain_text("NOT TESTED DO NOT SHIP Bin 9")
+    assert line.session.sim.live() == []
+    screen.shot("stopped")
+    page.click("#carry-on")
+    screen.shows("#prompt", "Serial for site 1")
+    expect(page.locator("#serial")).to_be_focused()
+
+    screen.server.close()
+    screen.shows("#lost", "NO CONNECTION")
+    for site in (one, two):
+        expect(site).to_have_css("background-color", GREY)
+    screen.shot("lost")
+
+
+def test_an_unreachable_source_is_a_danger_while_the_other_site_waits(screen):
+    line = screen.line
+    line.hold()
+    screen.scan("A")
+    line.until(lambda view: view["sites"][0]["done"])
+    source = line.session.sim.live()[0]
+    line.cut(source)
+    line.let_go()
+    screen.shows("#dangers", f"DANGER: {source} could not be reached")
+    expect(screen.one).to_contain_text("DO NOT SHIP")
+    screen.shot("danger")
+    screen.page.keyboard.press("F2")
+    expect(screen.page.locator("#dangers")).to_be_hidden()
+    screen.shows("#prompt", "Serial for site 2")
+    screen.page.click("#stop")
+    screen.shows("#phase", "STOPPED")
+    screen.page.goto(screen.page.url + "wrong")
+    screen.shows("#lost", "Wrong token")
