@@ -1,6 +1,7 @@
 """A run in the terminal: progress, then each chip's results."""
 
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
@@ -23,6 +24,7 @@ class LiveView(Watcher):
     def __init__(self, run: Run, tests: int) -> None:
         self.run, self._tests = run, tests
         self.console = Console(markup=False, highlight=False, emoji=False)
+        self._errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         if not self.console.is_terminal:
             self.console.width = 160
         columns = (
@@ -83,16 +85,15 @@ class LiveView(Watcher):
             line.append(f": {units.label(cause)} {units.reading(cause)} {cause.note}".rstrip())
         self.console.print(line, soft_wrap=True)
 
+    def unreachable(self, problems: Mapping[str, str]) -> None:
+        for name, problem in problems.items():
+            self._errors.print(danger(name, problem), style="bold white on red")
+
     def ended(self, outcome: Outcome, folder: Path) -> None:
         self._progress.stop()
-        errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         if outcome.fault:
-            errors.print(f"The run ended early: {outcome.fault}", style="bold red")
-        for name, problem in outcome.unreachable.items():
-            errors.print(
-                danger(name, problem),
-                style="bold white on red",
-            )
+            self._errors.print(f"The run ended early: {outcome.fault}", style="bold red")
+        self.unreachable(outcome.unreachable)
         counts = [f"{number} {verdict}" for verdict, number in Counter(self._verdicts.values()).items()]
         counts += [f"{self._done} done before"] * bool(self._done)
         if (left := self.run.planned - self._done - len(self._verdicts)) > 0:

@@ -1,6 +1,7 @@
 """A whole run: every chip at every temperature on every site, with the bench made safe on every way out."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -83,7 +84,13 @@ class Sequencer:
     def _shut_down(self, site: Site) -> None:
         if not site.down:
             site.down = True
-            self.outcome.unreachable.update(site.bench.shut_down())
+            if problems := site.bench.shut_down():
+                self.outcome.unreachable.update(problems)
+                self._told(problems)
+
+    def _told(self, problems: dict[str, str]) -> None:
+        with suppress(OSError):  # a closed terminal must not keep the other sites from being shut down
+            self.watcher.unreachable(problems)
 
     def _note(self, fault: str) -> None:
         self.outcome.fault = "; ".join(dict.fromkeys(filter(None, (self.outcome.fault, fault))))
@@ -141,6 +148,8 @@ class Sequencer:
         finally:
             self.turns.release("lot")
         if wanted == "" or (serial := self.handler.load(site.number, wanted)) is None:
+            return False
+        if self.lot.halt:  # while this site waited for its chip
             return False
         seen = self._bring_to(site, temp)
         while (unit := self._test(site, blank(serial), seen)).verdict is Verdict.FAIL and self.lot.due(unit):

@@ -1,5 +1,6 @@
 """Following a run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -38,5 +39,8 @@ class Watcher:
     def measured(self, unit: Unit, result: Result) -> None: ...
 
     def finished(self, unit: Unit) -> None: ...
+
+    def unreachable(self, problems: Mapping[str, str]) -> None:
+        """These instruments may still be on. Told at once, and again in the outcome."""
 
     def ended(self, outcome: Outcome, folder: Path) -> None: ...

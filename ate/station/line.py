@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -171,6 +171,10 @@ class Line(Handler, Watcher):
     def finished(self, unit: Unit) -> None:
         with self._lock:
             self._board.finished(unit)
+
+    def unreachable(self, problems: Mapping[str, str]) -> None:
+        with self._lock:
+            self._board.dangers = [*self._board.dangers, *(danger(*problem) for problem in problems.items())]
 
     def ended(self, outcome: Outcome, folder: Path) -> None:
         dangers = [danger(name, problem) for name, problem in outcome.unreachable.items()]
