@@ -1,1 +1,57 @@
-"""An open test bench for real chips."""
+"""An open test bench for real chips. What is exported here is the whole public interface; see docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ate.api import Results, load, run
+    from ate.bench.state import Failure, RatingError
+    from ate.byhand import open_bench
+    from ate.errors import InputError
+    from ate.methods.custom import method
+    from ate.methods.pins import Pins
+    from ate.sequencer.handler import Handler
+    from ate.sim.bench import Chips as Sim
+    from instruments.errors import InstrumentError as BenchError
+
+__all__ = [
+    "BenchError",
+    "Failure",
+    "Handler",
+    "InputError",
+    "Pins",
+    "RatingError",
+    "Results",
+    "Sim",
+    "load",
+    "method",
+    "open_bench",
+    "run",
+]
+
+# Imported on first use, so that the command line and pytest start without them.
+_HOMES = {
+    "BenchError": "instruments.errors:InstrumentError",
+    "Failure": "ate.bench.state",
+    "Handler": "ate.sequencer.handler",
+    "InputError": "ate.errors",
+    "Pins": "ate.methods.pins",
+    "RatingError": "ate.bench.state",
+    "Results": "ate.api",
+    "Sim": "ate.sim.bench:Chips",
+    "load": "ate.api",
+    "method": "ate.methods.custom",
+    "open_bench": "ate.byhand",
+    "run": "ate.api",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ate' has no attribute {name!r}")
+        module, _, original = _HOMES[name].partition(":")
+        return getattr(import_module(module), original or name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -13,7 +13,7 @@ from reports.records import Run
 from reports.store import FILE_NAME, Store
 
 RUNS = Path("runs")
-_MUST_MATCH = ("plan", "method", "only", "temps", "guard_band", "chips", "lot")
+_MUST_MATCH = ("plan", "method", "only", "temps", "sweeps", "repeats", "guard_band", "chips", "lot")
 
 
 def folder_for(request: Request, part: str) -> Path:

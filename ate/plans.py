@@ -46,6 +46,7 @@ class Plan:
     path: Path
     settings: Settings
     entries: dict[str, Entry]  # in the order of testing, the contact check first
+    shared: frozenset[str]  # the names that the settings use
     bins: dict[str, Bin]  # by the test that fails
     hash: str
 
@@ -61,6 +62,12 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
     path = find("testplans", f"{part.family}.toml", library)
     data = read_toml(path)
     with at(path):
+        if (like := data.pop("like", None)) is not None:
+            if like != "shipped":
+                raise InputError('like: at the top of a plan, only "shipped" is possible')
+            shipped = read_toml(find("testplans", path.name))
+            tables = [key for key in _Sections.__struct_fields__ if isinstance(data.get(key), dict)]
+            data = shipped | data | {key: shipped.get(key, {}) | data[key] for key in tables}
         sections = convert(data, _Sections)
         reader = _Reader(part, sections)
         settings = reader.settings({key: data[key] for key in data if key not in _Sections.__struct_fields__})
@@ -81,7 +88,14 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
             name: kinds[type(e.method)] for name, e in entries.items() if e.reported and name != CONTACT
         }
         bins = assign(sections.bins, methods)
-    return Plan(path, settings, entries, bins, hashlib.sha256(msgspec.json.encode(data)).hexdigest())
+    return Plan(
+        path,
+        settings,
+        entries,
+        frozenset(reader.shared),
+        bins,
+        hashlib.sha256(msgspec.json.encode(data)).hexdigest(),
+    )
 
 
 class _Reader:
@@ -177,7 +191,11 @@ class _Reader:
         for field in _fields(type(struct)):
             value = getattr(struct, field.name)
             with at(field.encode_name):
-                if value is not None and field.type in readers:
+                if field.name == "arguments":
+                    changes[field.name] = {
+                        k: v if v in self.part.pins else self._formula(v) for k, v in value.items()
+                    }
+                elif value is not None and field.type in readers:
                     changes[field.name] = readers[field.type](value)
                 elif value is not None and field.name in ("vary", "pin", "senses", "to"):
                     self._key(value, self.cells if field.name == "vary" else ())

@@ -16,6 +16,9 @@ from instruments.trace import Replay
 
 
 class _AsItWas(Handler):
+    def fit(self, site: int, components: object) -> None:
+        pass
+
     def heat(self, site: int, temp: float) -> None:
         return None
 
@@ -42,8 +45,9 @@ class Replayed(Session):
         watcher: Watcher | None = None,
         stopping: Callable[[], bool] = bool,
         handler: Handler | None = None,
+        outputs: bool = True,
     ) -> Outcome:
-        outcome = super().run(watcher, self._replay.stopping, _AsItWas())
+        outcome = super().run(watcher, self._replay.stopping, _AsItWas(), outputs)
         if (difference := self._replay.finish()) and not outcome.fault:
             (watcher or Watcher()).say(difference)
             outcome.fault = difference

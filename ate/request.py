@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,10 +12,11 @@ import msgspec
 from ate.bench.file import BenchFile, load_bench, locate
 from ate.bench.sites import with_sites
 from ate.bench.wiring import Wiring
+from ate.campaign import arrange
 from ate.errors import InputError, at, match
 from ate.parts import load_part
 from ate.plans import load_plan
-from ate.sequencer.job import Job
+from ate.sequencer.job import Job, Work
 from ate.sequencer.lot import Rules
 from ate.serials import checked_serial, counted
 from ate.sim.bench import Chips
@@ -30,6 +33,8 @@ class Request:
     method: str = "fast"
     only: Sequence[str] = ()
     temps: Sequence[float] = (25.0,)
+    sweeps: Mapping[str, Any] = field(default_factory=dict)  # numbers, or text such as 3.0:4.2:0.1
+    repeats: int = 1
     options: Mapping[str, str | float] = field(default_factory=dict)
     limits: Path | None = None
     library: Sequence[Path] = ()
@@ -68,10 +73,10 @@ class Request:
         return msgspec.convert(data, cls, dec_hook=lambda kind, text: kind(text))
 
 
-def plan_jobs(
-    request: Request, bench: BenchFile | None = None, examples: bool = False
-) -> tuple[BenchFile, list[Job]]:
-    """The bench, and a job for each site. Raises `InputError` for whatever must not be run."""
+def plan_work(
+    request: Request, bench: BenchFile | None = None, examples: bool = False, review: bool = True
+) -> Work:
+    """Raises `InputError` for whatever must not be run."""
     request.rules.check()
     for name in ("lot", "operator", "station"):
         if len(text := getattr(request, name)) > 200 or not text.isprintable():
@@ -79,9 +84,8 @@ def plan_jobs(
     if request.trace and (request.sites > 1 or request.resume or request.scan):
         raise InputError("--trace cannot be replayed with --sites, --resume or --scan")
     examples |= request.chips is not None
-    part = load_part(
-        request.part, request.options, library=request.library, limits=request.limits, examples=examples
-    )
+    load = partial(load_part, request.part, library=request.library, limits=request.limits, examples=examples)
+    part = load(request.options)
     plan = load_plan(part, request.library)
     characterize = match("plan", request.plan, ("screen", "characterize")) == "characterize"
     fast = match("method", request.method, ("fast", "sweep")) == "fast"
@@ -89,10 +93,23 @@ def plan_jobs(
     with at(request.bench):
         bench = with_sites(bench, request.sites, copy=request.chips is not None)
         wirings = [Wiring(site, part) for site in bench.by_site()]
-    jobs = [
-        Job(part, plan, each, request.temps, characterize, fast, request.only, request.guard_band)
-        for each in wirings
-    ]
-    for job in jobs:
-        job.check()
-    return bench, jobs
+    campaign = arrange(part, request.temps, request.sweeps, request.repeats)
+    jobs = {}
+    for board in campaign.boards:
+        fitted = load({**request.options, **board}) if board else part
+        for (site, wiring), levels in product(enumerate(wirings, 1), campaign.levels):
+            job = Job(
+                fitted,
+                plan,
+                wiring,
+                campaign.temps,
+                characterize,
+                fast,
+                request.only,
+                request.guard_band,
+                levels,
+            )
+            if review:
+                job.check()
+            jobs[site, *(board | levels).values()] = job
+    return Work(part, bench, wirings, campaign, jobs)

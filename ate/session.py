@@ -13,10 +13,11 @@ from ate.bench import access
 from ate.bench.file import BenchFile
 from ate.bench.rack import make_racks
 from ate.errors import InputError, at
+from ate.estimate import estimate
 from ate.folders import folder_for, open_store, resumed
-from ate.request import Request, plan_jobs
+from ate.request import Request, plan_work
 from ate.sequencer.handler import Handler, Operator
-from ate.sequencer.job import Job
+from ate.sequencer.job import Work
 from ate.sequencer.lot import Lot
 from ate.sequencer.run import Sequencer, timestamp
 from ate.sequencer.turns import Turns, VirtualTurns
@@ -27,7 +28,7 @@ from instruments.clock import Clock, RealClock, VirtualClock
 from instruments.trace import Recorder, Replay
 from reports.errors import StoreError
 from reports.export import write_outputs
-from reports.records import Run
+from reports.records import Band, Run
 from reports.summary import verdict_of
 from reports.units import engineering
 
@@ -37,18 +38,16 @@ class Session:
 
     def __init__(self, request: Request, bench: BenchFile | None = None) -> None:
         self.request = request
-        self.bench, self.jobs = plan_jobs(request, bench)
-        self.job = self.jobs[0]
+        self.work = plan_work(request, bench)
+        self.bench, self.job = self.work.bench, self.work.job()
         self.serials = request.serial_list()
         self.clock: Clock = VirtualClock() if request.chips else RealClock()
         self.turns = VirtualTurns(self.clock) if isinstance(self.clock, VirtualClock) else Turns()
-        others = [job.wiring for job in self.jobs[1:]]
-        self.sim = request.chips and SimBench(
-            self.job.wiring, request.chips, self.clock, request.library, others
-        )
+        first, *others = self.work.wirings
+        self.sim = request.chips and SimBench(first, request.chips, self.clock, request.library, others)
         self.manager = self.sim.manager if self.sim else self._manager()
         self.folder = folder_for(request, self.job.part.name)
-        self.record = describe(request, self.job, self.serials)
+        self.record = describe(request, self.work, self.serials)
         earlier = resumed(self.folder, self.record) if request.resume else None
         self.record, self._resuming = earlier or self.record, earlier is not None
 
@@ -57,8 +56,9 @@ class Session:
         watcher: Watcher | None = None,
         stopping: Callable[[], bool] = lambda: False,
         handler: Handler | None = None,
+        outputs: bool = True,
     ) -> Outcome:
-        """`handler` takes the operator's place."""
+        """`handler` takes the operator's place. Without `outputs`, only results.db is written."""
         watcher = watcher or Watcher()
         with ExitStack() as stack:
             stack.enter_context(access.held(self.bench if self._real else None, self.folder))
@@ -66,7 +66,7 @@ class Session:
             store = open_store(self.folder, self.record, self._resuming)
             stopping = trace.stopping(stopping) if trace else stopping
             racks = make_racks(
-                [job.wiring.bench for job in self.jobs],
+                [wiring.bench for wiring in self.work.wirings],
                 self.manager,
                 trace.clock(self.clock) if trace else self.clock,
                 trace,
@@ -77,7 +77,7 @@ class Session:
             )
             handler = SimHandler(self.sim, handler) if self.sim else handler
             lot = Lot(self.serials, self.request.rules, store)
-            sequencer = Sequencer(self.jobs, racks, store, lot, handler, watcher, self.turns, stopping)
+            sequencer = Sequencer(self.work, racks, store, lot, handler, watcher, self.turns, stopping)
             outcome = sequencer.outcome
             try:
                 sequencer.run()
@@ -88,13 +88,18 @@ class Session:
                             verdict_of(store),
                             *(unit.verdict for unit in store.units(results=False)),
                         }
-                        write_outputs(store)
+                        if outputs:
+                            write_outputs(store)
                 except StoreError as error:
                     outcome.fault = outcome.fault or str(error)
                 if trace and trace.failure:
                     watcher.say(f"The trace ends early: {trace.failure}")
                 watcher.ended(outcome, self.folder)
         return outcome
+
+    def estimate(self) -> float | None:
+        """Modelled seconds for the whole run."""
+        return estimate(self.request, self.work, len(self.serials)) if self.serials else None
 
     @property
     def _real(self) -> bool:
@@ -118,8 +123,8 @@ class Session:
             raise InputError(f"{self.request.trace}: cannot write the trace: {error.strerror}") from None
 
 
-def describe(request: Request, job: Job, serials: Sequence[str] | None) -> Run:
-    part, bench = job.part, job.wiring.bench
+def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run:
+    part, bench, campaign = work.part, work.bench, work.campaign
     notes = access.overdue(bench)
     if part.examples:
         units = {name: row.unit for name, row in part.parameters.items()}
@@ -130,6 +135,10 @@ def describe(request: Request, job: Job, serials: Sequence[str] | None) -> Run:
     if request.guard_band:
         notes.append(
             f"Guard band: a value passes only {request.guard_band:g} times its uncertainty inside the limits."
+        )
+    if campaign.levels[0]:
+        notes.append(
+            "The swept levels are not the datasheet's conditions, but its limits are applied all the same."
         )
     if request.only:
         notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
@@ -148,15 +157,23 @@ def describe(request: Request, job: Job, serials: Sequence[str] | None) -> Run:
         started=timestamp(),
         version=version("ate-bench"),
         bench=Path(request.bench).stem,
-        planned=len(serials or ()) * len(request.temps),
-        per_chip=len(request.temps),
+        planned=len(serials or ()) * campaign.per_chip,
+        per_chip=campaign.per_chip,
         sites=request.sites,
         guard_band=request.guard_band,
         operator=request.operator,
         station=request.station,
-        temps=list(request.temps),
+        temps=campaign.temps,
+        sweeps={name: part.board_options.get(name, "V") for name in campaign.boards[0] | campaign.levels[0]},
+        bands={
+            name: [
+                Band(first, last, each.low, each.typ, each.high, each.source)
+                for first, last, each in part.bands(name)
+            ]
+            for name in part.parameters
+        },
         options=part.options,
         notes=notes,
-        hashes={"limits": part.limits_hash, "plan": job.plan.hash},
+        hashes={"limits": part.limits_hash, "plan": work.job().plan.hash},
         settings=request.plain(),
     )

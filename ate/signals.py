@@ -10,7 +10,10 @@ _SIGNALS = [
 
 
 class StopRequest:
-    def __init__(self) -> None:
+    """With `but_ctrl_c`, that one is left to raise KeyboardInterrupt, as someone at a prompt expects."""
+
+    def __init__(self, but_ctrl_c: bool = False) -> None:
+        self._signals = _SIGNALS[but_ctrl_c:]
         self.signal: int | None = None
         self._before: dict[int, Any] = {}
 
@@ -20,10 +23,17 @@ class StopRequest:
     def request(self, number: int = signal.SIGINT, frame: object = None) -> None:
         self.signal = self.signal or number
 
+    def pass_on(self) -> None:
+        """Once the bench is safe, let the signal have its usual effect on the program."""
+        if self.signal:
+            signal.raise_signal(self.signal)
+
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             # Under nohup a hang-up is meant to be ignored.
-            heeded = [n for n in _SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
+            heeded = [
+                n for n in self._signals if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN
+            ]
             self._before = {number: signal.signal(number, self.request) for number in heeded}
         return self
 

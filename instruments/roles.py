@@ -158,6 +158,7 @@ class Switch(ABC):
 
 class Chamber(ABC):
     span_c: tuple[float, float]
+    rate_c_per_s: float = 0.1  # about how fast it ramps, for time estimates
     accuracy_c: float
 
     @abstractmethod

@@ -77,6 +77,7 @@ class Unit(Struct, kw_only=True):
     bin: int = 0  # 0 until it is finished
     soft_bin: int = 0
     bin_name: str = ""
+    cut_short: bool = False  # by a stop or a bench fault
     bench_s: float = 0.0
     started: str  # ISO 8601, UTC
     results: list[Result] = []
@@ -92,6 +93,17 @@ class Identity(Struct):
     driver: str
     address: str
     reply: str  # to *IDN?
+
+
+class Band(Struct):
+    """One row of the limit table, as it is for a typical chip."""
+
+    from_c: float
+    to_c: float
+    low: float | None
+    typ: float | None
+    high: float | None
+    source: str
 
 
 class Run(Struct, kw_only=True):
@@ -110,6 +122,8 @@ class Run(Struct, kw_only=True):
     planned: int = 0  # units; a run that holds fewer ended early, and does not pass. 0 if serials are scanned
     per_chip: int = 1  # units; a chip that has fewer does not pass
     temps: list[float] = []
+    sweeps: dict[str, str] = {}  # the unit of each swept condition
+    bands: dict[str, list[Band]] = {}  # by parameter, narrowest first
     sites: int = 1
     guard_band: float = 0.0
     options: dict[str, float] = {}

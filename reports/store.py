@@ -33,7 +33,7 @@ CREATE TABLE run (record TEXT NOT NULL);
 CREATE TABLE attempts (
     id INTEGER PRIMARY KEY, serial TEXT NOT NULL, key TEXT NOT NULL, finished INTEGER NOT NULL,
     superseded INTEGER NOT NULL, record TEXT NOT NULL);
-CREATE INDEX attempts_by_serial ON attempts (serial);
+CREATE INDEX attempts_by_serial ON attempts (serial, key);
 CREATE TABLE results (
     id INTEGER PRIMARY KEY, attempt INTEGER NOT NULL, verdict TEXT NOT NULL, record TEXT NOT NULL, plot BLOB);
 """
@@ -250,6 +250,13 @@ class Store:
             if not finished:
                 unit.verdict = overall([Verdict.NOT_RUN, *(each.verdict for each in unit.results)])
             yield unit
+
+    def attempts(self, unit: Unit) -> list[Unit]:
+        """Every attempt at this unit, without results."""
+        with self._lock, _explained(self.path, "read it"):
+            query = "SELECT record FROM attempts WHERE serial = ? AND key = ? ORDER BY id"
+            rows = self._db.execute(query, (unit.serial, _json(unit.key).decode())).fetchall()
+            return [msgspec.json.decode(record, type=Unit) for (record,) in rows]
 
     def _count(self, attempt: int) -> int:
         if attempt not in self._places:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from ate.bench.wiring import Wiring
-from reports.units import engineering
 
 
 def wiring_list(wiring: Wiring) -> Iterator[str]:
@@ -33,9 +32,8 @@ def wiring_list(wiring: Wiring) -> Iterator[str]:
     if lines := [f"{line} {pin}" for line, pin in wiring.lines.items() if line in used]:
         yield f"load board lines to pins: {', '.join(lines)}"
     for name, component in part.board.items():
-        value = engineering(component.ohms or component.farads, "Ω" if component.ohms else "F")
         if relay := wiring.board.get(name):
             how = f"in series with {relay[0]} slot {relay[1] // 100} relay {relay[1] % 100}"
         else:
             how = "soldered in" if component.fitted else "left out"
-        yield f"load board {name}: {value} from {' to '.join(component.between)}, {how}"
+        yield f"load board {name}: {component.value} from {' to '.join(component.between)}, {how}"

@@ -43,9 +43,13 @@ def route(wiring: Wiring, needs: Needs, last: Route | None = None) -> Route:
         tie = _tie(wiring, pin, *levels - {None}) if len(levels - {None}) == 1 else None
         if None in levels and any(net.startswith("tap") for net in wiring.wired_to(pin)):
             raise Unable(f"{pin} is wired to the stack, and this test needs it open")
-        if tie and pin != needs.ammeter and pin not in needs.loads:
+        if tie and pin != needs.ammeter and pin not in needs.loads and pin not in needs.driven:
             ties[pin] = tie
-        elif levels != {None} or (pin in needs.watched and meter_path(wiring, pin, part.ground) is None):
+        elif (
+            levels != {None}
+            or pin in needs.driven
+            or (pin in needs.watched and meter_path(wiring, pin, part.ground) is None)
+        ):
             fed.append(pin)
     feeds = _feeds(wiring, needs, fed, last.feeds if last else {})
     ranges = {}
@@ -157,11 +161,13 @@ def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
         offsets = {_offset(wiring, state, pin, base) for state in driven}
         wished = {_offset(wiring, state, pin, base) for state in needs.wishes if state.pins[pin] is not None}
         wished |= {sum(state.cells) for state in needs.states} if floats else set()
+        wished |= {20.0} if pin in needs.driven else set()
         # A wish does not justify the coarse range above 21 V.
         most = min(max(map(abs, [0.0, *wished])), 20.0, spec.ranges[-1].top)
         try:
             on = _range(wiring, source, [most, *offsets])
-            found.append((on.top, len(offsets), len(found), Feed(source, base, relays, on)))
+            follows = len(offsets) - (pin in needs.driven and offsets == {0})
+            found.append((on.top, follows, len(found), Feed(source, base, relays, on)))
         except Unable as reason:
             why = reason
     if not found:

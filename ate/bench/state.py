@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ate.errors import InputError
+
 Signal = int | str  # a cell's number, or a pin's name
 Level = float | str | None  # volts against ground, the name of the tap that a pin is tied to, or open
 
 
-class Unable(Exception):
+class Unable(InputError):
     """This bench cannot do this test. The message says why."""
 
 
@@ -16,7 +18,11 @@ class RatingError(Exception):
     """What was asked for would take a pin past an absolute maximum rating."""
 
 
-class Overload(Exception):
+class Failure(Exception):
+    """The chip did not do what the test needs, so there is no value. The message says what it did."""
+
+
+class Overload(Failure):
     """The chip draws more than a source's current limit."""
 
 
@@ -54,6 +60,7 @@ class Needs:
         default_factory=dict
     )  # pins that are meant to sit at this current limit
     watched: frozenset[str] = frozenset()  # pins whose voltage is read
+    driven: frozenset[str] = frozenset()  # pins that may be set to anything, as by hand
     ammeter: str | None = None
     pulsed: Signal | None = None
     scoped: tuple[Signal, ...] = ()

@@ -23,6 +23,10 @@ COMMANDS = {
     "station": "serve the operator's page",
     "sync": "copy runs into a PostgreSQL database",
     "report": "report on lots and stations from that database",
+    "grr": "gauge R&R from a run with repeats, or from a table",
+    "compare": "show the shift between two runs",
+    "rejudge": "apply other limits to a run's stored values",
+    "coverage": "plant a defect beyond each limit, and list those that a plan lets through",
     "export": "write a run's results in another format",
 }
 BAD_INPUT, BENCH_FAULT = 2, 3

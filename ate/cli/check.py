@@ -24,10 +24,11 @@ def main(args: Namespace) -> int:
     from ate.bench.access import overdue
     from ate.bench.file import load_bench, locate
     from ate.bench.listing import wiring_list
-    from ate.request import plan_jobs
+    from ate.request import plan_work
 
     sites = 1 + len(load_bench(locate(args.bench)).sites)
-    bench, jobs = plan_jobs(options.request_from(args, bench=args.bench, sites=sites), examples=True)
+    work = plan_work(options.request_from(args, bench=args.bench, sites=sites), examples=True)
+    bench, jobs = work.bench, [work.job(site) for site in range(1, sites + 1)]
     if examples := jobs[0].part.examples:
         print(f"Example values stand in for {', '.join(examples)}. A run needs --option for each.\n")
     print("Instruments")

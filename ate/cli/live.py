@@ -7,7 +7,14 @@ from typing import Self
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 from rich.table import Table
 from rich.text import Text
 
@@ -32,9 +39,14 @@ class LiveView(Watcher):
             BarColumn(),
             TaskProgressColumn(),
             TimeElapsedColumn(),
+            TimeRemainingColumn(),
         )
         self._progress = Progress(
-            *columns, console=self.console, transient=True, disable=not self.console.is_terminal
+            *columns,
+            console=self.console,
+            transient=True,
+            speed_estimate_period=3600,
+            disable=not self.console.is_terminal,
         )
         self._task = self._progress.add_task("Connecting", total=run.planned * tests or None)
         self._verdicts: dict[str, Verdict] = {}
@@ -68,7 +80,12 @@ class LiveView(Watcher):
         self._progress.update(self._task, description=f"{text:<60}", advance=1)
 
     def _name(self, unit: Unit) -> str:
-        return f"Chip {unit.serial} at {unit.temp_c:g} °C" + f" on site {unit.site}" * (self.run.sites > 1)
+        words = [f"Chip {unit.serial} at {unit.temp_c:g} °C" + f" on site {unit.site}" * (self.run.sites > 1)]
+        words += [
+            f"{name} {units.engineering(value, self.run.sweeps[name])}"
+            for name, value in unit.conditions.items()
+        ]
+        return ", ".join(words + [f"repeat {unit.repeat}"] * (unit.repeat > 1))
 
     def finished(self, unit: Unit) -> None:
         self._verdicts[repr(unit.key)] = unit.verdict
@@ -77,6 +94,8 @@ class LiveView(Watcher):
             self._name(unit), f", attempt {unit.attempt}" * (unit.attempt > 1), ": ", _styled(unit.verdict)
         )
         line.append(f", bin {unit.bin}, {unit.bench_s:.1f} s")
+        if self.run.planned > _MOST_TABLES:
+            line = Text.assemble(f"[{self._done + len(self._verdicts)}/{self.run.planned}] ", line)
         if 0 < self.run.planned <= _MOST_TABLES:
             self.console.print(_table(unit))
         elif cause := next(

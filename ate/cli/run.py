@@ -11,6 +11,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_bench_arguments(parser)
     options.add_plan_arguments(parser)
     parser.add_argument("--trace", type=Path, metavar="FILE", help="log all traffic, for `ate replay`")
+    add = parser.add_argument_group("campaigns").add_argument
+    add("--repeat", type=int, default=1, metavar="N", help="test each chip N times, as for `ate grr`")
+    add(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=VALUES",
+        help="cells, cellN, a pin or a capacitor, as 3.0,3.5,4.2 or FIRST:LAST:STEP; two make a shmoo",
+    )
+    add("--estimate", action="store_true", help="only say how long it would take")
     options.add_lot_arguments(parser)
     add = parser.add_argument_group("which chips").add_argument
     add("--count", type=int, metavar="N", help="how many (default 1)")
@@ -21,15 +31,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from ate.cli.live import LiveView
+    from ate.estimate import in_words
     from ate.serials import read_serials
     from ate.session import Session
     from ate.signals import StopRequest
 
     chips = {name: getattr(args, name) for name in ("count", "first_serial", "scan", "trace")}
+    chips |= {"repeats": args.repeat, "sweeps": options.pairs(args.sweep, "--sweep")}
     chips["serials"] = read_serials(args.serials) if args.serials else ()
     session = Session(
         options.request_from(args, **options.bench_from(args), **options.lot_from(args), **chips)
     )
+    if args.estimate or session.record.planned > 1:
+        seconds = session.estimate()
+        took = "not known" if seconds is None else f"about {in_words(seconds)} (modelled, without handling)"
+        print(f"{session.record.planned} tests of a chip. Bench time: {took}.", flush=True)
+    if args.estimate:
+        return 0
     with StopRequest() as stop, LiveView(session.record, len(session.job.selected)) as view:
         outcome = session.run(view, stop)
     return 128 + stop.signal if stop.signal else outcome.status

@@ -15,10 +15,6 @@ Step = dict[str, Formula]  # levels to apply and outputs to wait for, by cell or
 Outputs = dict[str, str]  # "high" or "low", by pin
 
 
-class Failure(Exception):
-    """The chip did not do what the test needs, so there is no value. The message says what it did."""
-
-
 class Measured(NamedTuple):
     value: float | None = None  # None from a functional check that passed
     uncertainty: float | None = None

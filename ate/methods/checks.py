@@ -2,9 +2,9 @@
 
 from typing import ClassVar
 
-from ate.bench.state import Needs, Unable
+from ate.bench.state import Failure, Needs, Unable
 from ate.errors import InputError
-from ate.methods.base import Failure, Formula, Measured, Method, Step
+from ate.methods.base import Formula, Measured, Method, Step
 from ate.methods.context import Context, Stage
 
 DIODE_DROP = (0.2, 1.0)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from ate.bench.bench import QUICK_NPLC, Bench
-from ate.bench.state import Level, Needs, Signal, State, pin_volts, tap_volts
+from ate.bench.state import Failure, Level, Needs, Signal, State, pin_volts, tap_volts
 from ate.bench.wiring import Wiring
 from ate.expressions import expression
-from ate.methods.base import Failure, Formula, Method, Outputs, Step
+from ate.methods.base import Formula, Method, Outputs, Step
 from ate.parts import Limit, Part
 from reports.units import engineering
 
@@ -50,6 +50,7 @@ class Context:
     limit: Limit  # in force, or else the nearest guess; for choosing stimuli
     names: dict[str, float]  # what formulas may use: options, limits and earlier results
     uncertainties: dict[str, float] = field(default_factory=dict)  # of the earlier results
+    swept: Mapping[str, float] = field(default_factory=dict)  # levels that replace those of `set`
     fast: bool = True
     test_mode: bool = False
     guess: float | None = None  # what the value is likely to be
@@ -85,7 +86,9 @@ class Context:
     def prelude(self) -> list[Stage]:
         """The power-up state, then the `before` steps."""
         empty = Stage({tap: tap for tap in self.part.taps}, State((), {}), {}, 0.0, None)
-        stages = [self.stage(self.method.set, self.stage(self.settings.rest, empty, False), False)]
+        stages = [
+            self.stage({**self.method.set, **self.swept}, self.stage(self.settings.rest, empty, False), False)
+        ]
         stages[0] = self.stage(self.method.test_mode if self.test_mode else {}, stages[0])
         for step in self.method.before:
             stages.append(self.stage(step, stages[-1]))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ate.bench.state import Needs, Unable
+from ate.bench.state import Failure, Needs, Unable
 from ate.errors import InputError
-from ate.methods.base import Failure, Formula, Measured, Method, Outputs
+from ate.methods.base import Formula, Measured, Method, Outputs
 from ate.methods.context import Context, say
 from ate.methods.dips import Dips, Train
 from ate.methods.search import Bracket, OutOfReach, find, sweep

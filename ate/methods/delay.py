@@ -3,9 +3,9 @@
 import numpy as np
 
 from ate.bench.routing import route
-from ate.bench.state import Needs, Signal
+from ate.bench.state import Failure, Needs, Signal
 from ate.errors import InputError
-from ate.methods.base import Failure, Formula, Measured, Method, Outputs, Step
+from ate.methods.base import Formula, Measured, Method, Outputs, Step
 from ate.methods.context import Context, opposite, say
 from ate.methods.traces import (
     REPEATABILITY,

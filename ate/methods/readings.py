@@ -2,9 +2,9 @@
 
 from ate.bench.bench import QUICK_NPLC
 from ate.bench.routing import route
-from ate.bench.state import Needs
+from ate.bench.state import Failure, Needs
 from ate.errors import InputError
-from ate.methods.base import Failure, Formula, Measured, Method
+from ate.methods.base import Formula, Measured, Method
 from ate.methods.context import Context
 from instruments.roles import Reading
 

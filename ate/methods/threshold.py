@@ -3,10 +3,10 @@
 import math
 
 from ate.bench.routing import meter_path, route
-from ate.bench.state import Needs, Unable
+from ate.bench.state import Failure, Needs, Unable
 from ate.errors import InputError
 from ate.methods.axis import Axis, ThresholdKeys
-from ate.methods.base import Failure, Measured
+from ate.methods.base import Measured
 from ate.methods.context import Context
 from ate.methods.search import Bracket, OutOfReach, bisect, find, sweep
 from ate.methods.traces import trials_plot

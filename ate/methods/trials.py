@@ -1,7 +1,7 @@
 """The trials of a threshold search: apply one level, see whether the chip switches, and put it back if so."""
 
+from ate.bench.state import Failure
 from ate.methods.axis import Axis
-from ate.methods.base import Failure
 from ate.methods.context import opposite, say
 from ate.methods.readings import steady_amps
 from ate.methods.traces import output_screen

@@ -29,7 +29,7 @@ def remember(test: Context, seconds: float) -> None:
 
 
 def _key(test: Context) -> str:
-    return f"{id(test.method)} at {test.temp}"
+    return f"{id(test.method)} at {test.temp} up to {test.limit.high}"
 
 
 def _seen(test: Context) -> tuple[int, float, float]:

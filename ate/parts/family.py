@@ -9,7 +9,7 @@ from keyword import iskeyword
 from pathlib import Path
 
 from ate.errors import InputError, at, match
-from ate.expressions import syntax
+from ate.expressions import expression, syntax
 from ate.files.toml import convert, read_toml
 from ate.parts.limits import Limits, Parameter
 from ate.parts.options import Option, check_names, check_rules, choose, read_option
@@ -124,6 +124,11 @@ def build_part(listing: Listing, table: Path, given: Mapping[str, Value], exampl
         supply=supply,
         ratings=ratings,
         board=board,
+        board_options={
+            name: option.unit
+            for name, option in listing.options.items()
+            if any(name in expression(each.ohms or each.farads or 0).names for each in file.board.values())
+        },
         parameters={
             name: Parameter(name, units[name], each.description, each.per_cell, each.span, limits.needs[name])
             for name, each in file.parameters.items()

@@ -56,7 +56,7 @@ class Limits:
                 for temp_c in edges if self.needs[name] else row.band[:1]:
                     if row.band[0] <= temp_c <= row.band[1]:
                         with at(f"{row.place}: {name}"):
-                            _check_order(self._work_out(row, temp_c, {}))
+                            _check_order(self.work_out(row, temp_c, {}))
 
     def in_force(self, name: str, temp_c: float) -> LimitRow | None:
         for row in self.rows[name]:
@@ -69,12 +69,12 @@ class Limits:
         nominal = VDD not in measured and not any(each in measured for each in self.needs[name])
         if nominal and (name, temp_c) in self._nominal:
             return self._nominal[name, temp_c]
-        limit = self._work_out(self.in_force(name, temp_c) or self.rows[name][-1], temp_c, measured)
+        limit = self.work_out(self.in_force(name, temp_c) or self.rows[name][-1], temp_c, measured)
         if nominal:
             self._nominal[name, temp_c] = limit
         return limit
 
-    def _work_out(self, row: LimitRow, temp_c: float, measured: Mapping[str, float]) -> Limit:
+    def work_out(self, row: LimitRow, temp_c: float, measured: Mapping[str, float]) -> Limit:
         vdd = measured.get(VDD, row.vdd) if VDD in row.names else row.vdd
         names = {name: self._value(name, temp_c, measured) for name in row.names - {VDD}}
         names[VDD] = vdd or 0.0

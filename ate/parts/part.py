@@ -23,6 +23,7 @@ class Part:
     supply: str
     ratings: tuple[Rating, ...]
     board: dict[str, Component]
+    board_options: dict[str, str]  # the options that only choose a component, with their units
     parameters: dict[str, Parameter]
     limits_hash: str
     _limits: Limits = field(repr=False, compare=False)
@@ -49,6 +50,14 @@ class Part:
     def guide(self, name: str, temp_c: float, measured: Mapping[str, float] = {}) -> Limit:
         """The limit in force, or else the widest band's. For choosing stimuli, never for judging."""
         return self._limits.guide(self._spelled(name), temp_c, measured)
+
+    def bands(self, name: str) -> list[tuple[float, float, Limit]]:
+        """Each row's temperatures and its limit for a typical chip, narrowest first."""
+        found = []
+        for row in self._limits.rows[name]:
+            first, last = max(row.band[0], self.operating[0]), min(row.band[1], self.operating[1])
+            found.append((first, last, self._limits.work_out(row, (first + last) / 2, {})))
+        return found
 
     def _spelled(self, name: str) -> str:
         return name if name in self.parameters else match("parameter", name, self.parameters)

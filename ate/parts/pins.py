@@ -9,6 +9,7 @@ from ate.expressions import expression
 from ate.parts.options import check_names
 from ate.parts.schema import ComponentEntry, PinEntry, Value, listed
 from ate.quantities import clean, parse_quantity
+from reports.units import engineering
 
 DIODE_DROP = 1.0  # V; a pin rated further below ground than this cannot have a diode to ground
 
@@ -36,6 +37,10 @@ class Component:
     ohms: float | None
     farads: float | None
     fitted: bool = True
+
+    @property
+    def value(self) -> str:
+        return engineering(self.ohms or self.farads, "Ω" if self.ohms else "F")
 
 
 def read_ratings(name: str, entry: PinEntry, pins: list[str], ground: str) -> list[Rating]:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ate.bench.bench import Bench
-from ate.bench.state import Overload, RatingError, Stopped, Unable
+from ate.bench.state import Failure, RatingError, Stopped, Unable
 from ate.bins import CONTACT
 from ate.errors import InputError
-from ate.methods.base import Failure, Measured
+from ate.methods.base import Measured
 from ate.methods.checks import Slope
 from ate.methods.context import Context
 from ate.methods.threshold import Threshold
@@ -76,9 +76,9 @@ class ChipTest:
             return self._measure(
                 key, values, {name: each.uncertainty or 0.0 for name, each in needed.items()}
             )
-        except (Failure, Overload) as error:
+        except Failure as error:
             verdict, note = Verdict.FAIL, str(error)
-        except (Unable, RatingError, InputError) as error:
+        except (RatingError, InputError) as error:
             verdict, note = Verdict.NOT_RUN, str(error)
         except InstrumentError as error:
             verdict, note = Verdict.ERROR, str(error)

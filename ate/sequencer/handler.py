@@ -3,10 +3,11 @@
 import queue
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from ate.bench.state import Stopped
 from ate.errors import InputError
+from ate.parts import Component
 from ate.quantities import parse_quantity
 from ate.sequencer.thermal import DRIFT_C
 from ate.serials import checked_serial
@@ -30,6 +31,10 @@ class Handler:
     def heat(self, site: int, temp: float) -> float | None:
         """On a bench with no chamber: return once the chip has soaked at `temp`, with the temperature seen."""
         raise NoOperator(f"the bench has no chamber, and nobody to bring the chip to {temp:g} °C")
+
+    def fit(self, site: int, components: Mapping[str, Component]) -> None:
+        """In a sweep of the load board: return once it has these components."""
+        raise NoOperator("nobody is there to change the load board")
 
 
 class Operator(Handler):
@@ -71,6 +76,10 @@ class Operator(Handler):
             except InputError as error:
                 self._say(str(error))
         return None
+
+    def fit(self, site: int, components: Mapping[str, Component]) -> None:
+        values = [f"{name} {each.value}" for name, each in components.items()]
+        self._ask(f"Make the load board of socket {site} have {', '.join(values)}, and press Enter.")
 
     def _ask(self, question: str, scanning: bool = False) -> str:
         """Read on another thread, since a read of the terminal would sit through Ctrl-C and SIGTERM."""

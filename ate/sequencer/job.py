@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from ate.bench.file import BenchFile
 from ate.bench.guard import Guard
 from ate.bench.routing import levels, route
 from ate.bench.state import RatingError, Unable, pin_volts
 from ate.bench.wiring import Wiring
+from ate.campaign import Campaign
 from ate.errors import InputError, at, match
 from ate.methods.checks import Slope
 from ate.methods.context import Context
@@ -31,7 +33,8 @@ class Job:
     fast: bool = True
     only: Sequence[str] = ()
     guard_band: float = 0.0
-    _unable: dict[float, dict[Key, str]] = field(default_factory=dict)
+    swept: Mapping[str, float] = field(default_factory=dict)
+    _unable: dict[float, dict[Key, str]] = field(default_factory=dict, init=False)
 
     def check(self) -> None:
         """Raise `InputError` for whatever must not be run."""
@@ -99,6 +102,7 @@ class Job:
             entry.unit,
             limit,
             names,
+            swept=self.swept,
             fast=self.fast,
             **more,
         )
@@ -178,8 +182,9 @@ class Job:
             except Unable as why:
                 return str(why)
             except RatingError as why:
+                where = "".join(f", {name} = {volts:g} V" for name, volts in self.swept.items())
                 raise InputError(
-                    f"refused at {temp:g} °C: {why}. Choose the other tests with --only"
+                    f"refused at {temp:g} °C{where}: {why}. Choose the other tests with --only"
                 ) from None
         ends = [end for end in (test.limit.low, test.limit.high) if end is not None]
         if (
@@ -189,3 +194,19 @@ class Job:
             good, wide = (engineering(each, entry.unit, digits=2) for each in (doubt, window))
             return f"this bench is good to ±{good}, too coarse for limits {wide} wide"
         return None
+
+
+@dataclass(frozen=True)
+class Work:
+    """All of a run's jobs: one for each site and set of swept conditions."""
+
+    part: Part
+    bench: BenchFile
+    wirings: list[Wiring]  # by site
+    campaign: Campaign
+    jobs: dict[tuple[float, ...], Job]
+
+    def job(self, site: int = 1, conditions: Mapping[str, float] | None = None) -> Job:
+        if conditions is None:
+            conditions = self.campaign.boards[0] | self.campaign.levels[0]
+        return self.jobs[site, *conditions.values()]

@@ -46,8 +46,8 @@ class Lot:
 
     def due(self, blank: Unit) -> bool:
         """Whether this unit still wants a test: it has no verdict on the chip yet, or a failure with retests left."""
-        units = self._store.units(blank.serial, results=False, superseded=True)
-        verdicts = [unit.verdict if unit.bin else Verdict.NOT_RUN for unit in units if unit.key == blank.key]
+        units = self._store.attempts(blank)
+        verdicts = [unit.verdict if unit.bin and not unit.cut_short else Verdict.NOT_RUN for unit in units]
         if verdicts[-1:] == [Verdict.FAIL]:
             return verdicts.count(Verdict.FAIL) <= self._rules.retests
         return verdicts[-1:] != [Verdict.PASS]

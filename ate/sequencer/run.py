@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from itertools import product
 from typing import Any
 
 from msgspec.structs import replace
@@ -11,10 +12,12 @@ from msgspec.structs import replace
 from ate.bench.bench import Bench
 from ate.bench.rack import Rack
 from ate.bench.state import Stopped
+from ate.bench.wiring import Wiring
 from ate.bins import bin_of
+from ate.campaign import Pass
 from ate.sequencer.chip import ChipTest
 from ate.sequencer.handler import Handler, NoOperator
-from ate.sequencer.job import Job, Key
+from ate.sequencer.job import Key, Work
 from ate.sequencer.lot import Lot
 from ate.sequencer.thermal import DRIFT_C, at_room, settle
 from ate.sequencer.turns import Turns
@@ -30,19 +33,22 @@ def timestamp() -> str:
 
 
 class Site:
-    def __init__(self, number: int, job: Job, rack: Rack, turns: Turns, stopping: Callable[[], bool]) -> None:
-        self.number, self.job, self.rack = number, job, rack
-        self.bench = Bench(job.wiring, rack, stopping, turns)
+    def __init__(
+        self, number: int, wiring: Wiring, rack: Rack, turns: Turns, stopping: Callable[[], bool]
+    ) -> None:
+        self.number, self.rack = number, rack
+        self.bench = Bench(wiring, rack, stopping, turns)
         self.learned: dict[str, Any] = {}
+        self.board: dict[str, float] = {}  # the swept components that were last fitted
         self.down = False
 
 
 class Sequencer:
-    """`jobs` and `racks` hold one for each site."""
+    """`racks` holds one for each site."""
 
     def __init__(
         self,
-        jobs: Sequence[Job],
+        work: Work,
         racks: Sequence[Rack],
         store: Store,
         lot: Lot,
@@ -54,22 +60,22 @@ class Sequencer:
         self.store, self.lot, self.handler, self.watcher, self.turns = store, lot, handler, watcher, turns
         self.outcome = Outcome()
         self._aborted = False  # by something that no site can go on after
-        pairs = enumerate(zip(jobs, racks, strict=True), 1)
+        pairs = enumerate(zip(work.wirings, racks, strict=True), 1)
         self.sites = [
-            Site(n, job, rack, turns, lambda: stopping() or self._aborted) for n, (job, rack) in pairs
+            Site(n, wiring, rack, turns, lambda: stopping() or self._aborted) for n, (wiring, rack) in pairs
         ]
         self._heading: float | None = None
-        self.chamber, self.temps = racks[0].chamber, jobs[0].temps
+        self.chamber, self.work = racks[0].chamber, work
 
     def run(self) -> Outcome:
         try:
             self._connect()
-            for temp in self.temps:  # all chips at one temperature first, since ramps are slow
+            for number, step in enumerate(self.work.campaign.passes):
                 working = [site for site in self.sites if not site.down]
                 if not working or self.lot.halt or self.outcome.stopped or self._aborted:
                     break
-                chips = self.lot.chips(first=temp == self.temps[0])
-                self.turns.run([partial(self._work, site, temp, chips) for site in working])
+                chips = self.lot.chips(first=not number)
+                self.turns.run([partial(self._serve, site, step, chips) for site in working])
         except (InstrumentError, StoreError) as error:
             self._note(str(error))
         finally:
@@ -106,10 +112,10 @@ class Sequencer:
         done = sum(unit.verdict in (Verdict.PASS, Verdict.FAIL) for unit in self.store.units(results=False))
         self.watcher.connected(self.store.run, done)
 
-    def _work(self, site: Site, temp: float, chips: Iterator[str] | None) -> None:
+    def _serve(self, site: Site, step: Pass, chips: Iterator[str] | None) -> None:
         """One site's share of the chips. A fault of its own instruments ends that site alone."""
         try:
-            while not self.lot.halt and self._next_chip(site, temp, chips):
+            while not self.lot.halt and self._next_chip(site, step, chips):
                 pass
         except Stopped:
             self.outcome.stopped |= not self._aborted
@@ -126,37 +132,42 @@ class Sequencer:
             if site.bench.powered:
                 self._shut_down(site)
 
-    def _next_chip(self, site: Site, temp: float, chips: Iterator[str] | None) -> bool:
+    def _next_chip(self, site: Site, step: Pass, chips: Iterator[str] | None) -> bool:
         site.bench.wait(0)
-        run = self.store.run
-
-        def blank(serial: str) -> Unit:
-            return Unit(
-                lot=run.lot,
-                station=run.station,
-                serial=serial,
-                site=site.number,
-                temp_c=temp,
-                started=timestamp(),
-            )
-
         self.turns.acquire("lot")
         try:
-            wanted = (
-                None if chips is None else next((each for each in chips if self.lot.due(blank(each))), "")
-            )
+            due = (each for each in chips or () if any(map(self.lot.due, self._blanks(site, each, step))))
+            wanted = next(due, None)
         finally:
             self.turns.release("lot")
-        if wanted == "" or (serial := self.handler.load(site.number, wanted)) is None:
+        if chips is not None and wanted is None:
             return False
-        if self.lot.halt:  # while this site waited for its chip
+        if site.board != step.board:
+            self.handler.fit(
+                site.number, self.work.job(site.number, step.board | self.work.campaign.levels[0]).part.board
+            )
+            site.board = step.board
+        if (serial := self.handler.load(site.number, wanted)) is None or self.lot.halt:
             return False
-        seen = self._bring_to(site, temp)
-        while (unit := self._test(site, blank(serial), seen)).verdict is Verdict.FAIL and self.lot.due(unit):
-            pass
-        self.lot.note(unit)
-        self.handler.sort(unit)
+        seen, tested = self._bring_to(site, step.temp), []
+        for unit in self._blanks(site, serial, step):
+            if chips is None or self.lot.due(unit):  # a chip that is scanned again is meant to be retested
+                tested.append(self._test(site, unit, seen))
+                while tested[-1].verdict is Verdict.FAIL and self.lot.due(unit):
+                    tested[-1] = self._test(site, unit, seen)
+        worst = max(tested, key=lambda unit: (unit.verdict is Verdict.FAIL, unit.verdict is not Verdict.PASS))
+        self.lot.note(worst)
+        self.handler.sort(worst)
         return True
+
+    def _blanks(self, site: Site, serial: str, step: Pass) -> Iterator[Unit]:
+        """The units of one chip in one pass."""
+        run, campaign = self.store.run, self.work.campaign
+        blank = Unit(
+            lot=run.lot, station=run.station, serial=serial, site=site.number, temp_c=step.temp, started=""
+        )
+        for levels, repeat in product(campaign.levels, range(1, campaign.repeats + 1)):
+            yield replace(blank, conditions=step.board | levels, repeat=repeat)
 
     def _bring_to(self, site: Site, temp: float) -> float | None:
         if self.chamber:
@@ -168,7 +179,7 @@ class Sequencer:
                 site.rack.clock,
                 site.bench.wait,
             )
-        elif not all(map(at_room, self.temps)):
+        elif not all(map(at_room, self.work.campaign.temps)):
             return self.handler.heat(site.number, temp)
         return None
 
@@ -183,7 +194,11 @@ class Sequencer:
         finally:
             self.turns.release("chamber")
 
-    def _test(self, site: Site, unit: Unit, seen: float | None) -> Unit:
+    def _test(self, site: Site, blank: Unit, seen: float | None) -> Unit:
+        unit, job = (
+            replace(blank, started=timestamp(), results=[]),
+            self.work.job(site.number, blank.conditions),
+        )
         attempt, clock = self.store.begin(unit), site.rack.clock
         self.watcher.began(unit)
 
@@ -198,7 +213,7 @@ class Sequencer:
             return {(result.parameter, result.cell): result for each in units for result in each.results}
 
         start = clock.now()
-        test = ChipTest(site.job, site.bench, unit.temp_c, report, earlier, site.learned)
+        test = ChipTest(job, site.bench, unit.temp_c, report, earlier, site.learned)
         test.run()
         fault = test.fault
         try:
@@ -216,8 +231,9 @@ class Sequencer:
         ):  # before the verdict is shown, or someone may reach for a live chip
             self._shut_down(site)
         unit.bench_s = unit.bench_s or clock.now() - start
+        unit.cut_short = test.fault is not None
         unit.verdict = overall(result.verdict for result in unit.results)
-        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, site.job.plan.bins)
+        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, job.plan.bins)
         self.store.finish(attempt, unit)
         self.watcher.finished(unit)
         if fault:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ate.bench.rack import danger
 from reports.records import Result, Run, Unit, Verdict
 
 
@@ -13,6 +14,12 @@ class Outcome:
     fault: str = ""  # what ended the run, or a site, early
     stopped: bool = False
     unreachable: dict[str, str] = field(default_factory=dict)  # instruments that may still be on
+
+    @property
+    def trouble(self) -> str:
+        """What went wrong with the bench, in words."""
+        lines = [f"The run ended early: {self.fault}."] * bool(self.fault)
+        return " ".join(lines + [danger(*problem) for problem in self.unreachable.items()])
 
     @property
     def status(self) -> int:

@@ -8,6 +8,7 @@ from random import Random
 
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, at, match
+from ate.parts import Component
 from ate.sim.chipfile import load_chip_file
 from ate.sim.model import build_model, high
 from ate.sim.truth import ROOM_C, Population
@@ -45,7 +46,8 @@ class SimBench:
         others: Sequence[Wiring] = (),
     ) -> None:
         self.part, self.chips = wiring.part, chips
-        benches = [each.bench for each in (wiring, *others)]
+        self._wirings = [wiring, *others]
+        benches = [each.bench for each in self._wirings]
         instruments = {name: each for bench in benches for name, each in bench.instruments.items()}
         if not 0 <= chips.defects <= 1:
             raise InputError("--sim-defects takes a fraction from 0 to 1")
@@ -55,7 +57,7 @@ class SimBench:
             self._model = build_model(self.part, self._file, self.population.draw(None, {})(ROOM_C))
         self._planted = self.population.planted(chips.planted)
         self._faults = self._read_faults()
-        self.circuits = [Circuit(_netlist(each), clock) for each in (wiring, *others)]
+        self.circuits = [Circuit(_netlist(each, self.part.board), clock) for each in self._wirings]
         self._loads: Counter[str] = Counter()
         self._sites = [list(bench.instruments) for bench in benches]
         self.stress: list[str] = []  # of the chips that have left the socket
@@ -100,6 +102,9 @@ class SimBench:
         for name in self._sites[site - 1]:
             self.twins[name].reseed(Random(f"{visit} {name}"))
 
+    def fit(self, site: int, board: Mapping[str, Component]) -> None:
+        self.circuits[site - 1].refit(_netlist(self._wirings[site - 1], board))
+
     def overstress(self) -> list[str]:
         """Every rating that a chip was taken past."""
         return self.stress + [
@@ -139,7 +144,7 @@ class SimBench:
         return Faults(frozenset(opens), tuple(shorts), stuck)
 
 
-def _netlist(wiring: Wiring) -> Netlist:
+def _netlist(wiring: Wiring, board: Mapping[str, Component]) -> Netlist:
     bench, part = wiring.bench, wiring.part
     socket = {pin: f"socket {pin}" for pin in part.pins}
 
@@ -148,7 +153,7 @@ def _netlist(wiring: Wiring) -> Netlist:
 
     relays = {relay: outside(*ends) for relay, ends in wiring.relays.items()}
     resistors, capacitors = [], []
-    for name, component in part.board.items():
+    for name, component in board.items():
         a, b = outside(*component.between)
         if name in wiring.board:
             relays[wiring.board[name]], b = (f"board {name}", b), f"board {name}"

@@ -22,14 +22,14 @@ class Edge(NamedTuple):
         return f"{self.parameter}.{place}" if place else self.parameter
 
 
-def edges(part: Part, temp: float, truth: Mapping[str, float], share: float = SHARE) -> Iterator[Edge]:
+def edges(part: Part, temp: float, truth: Mapping[str, float], share: float | None = None) -> Iterator[Edge]:
     """`truth` is the chip to plant them in, since some limits follow its other values."""
     for name, row in part.parameters.items():
         limit = part.limit(name, temp, {need: truth[need] for need in row.needs})
         ends = {side: end for side in ("low", "high") if limit and (end := getattr(limit, side)) is not None}
         for side, end in ends.items():
             width = ends["high"] - ends["low"] if len(ends) == 2 else abs(end - truth[name])
-            step = CELL_V if row.per_cell and row.unit == "V" and share == SHARE else share * width
+            step = CELL_V if row.per_cell and row.unit == "V" and share is None else (share or SHARE) * width
             if end > 0 and side == "low":
                 step = min(step, end / 2)
             outwards = step if (side == "high") != row.span else -step  # a range fails by being too narrow

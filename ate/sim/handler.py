@@ -1,5 +1,8 @@
 """The simulated handler."""
 
+from collections.abc import Mapping
+
+from ate.parts import Component
 from ate.sequencer.handler import Handler
 from ate.sim.bench import SimBench
 from reports.records import Unit
@@ -21,3 +24,6 @@ class SimHandler(Handler):
 
     def heat(self, site: int, temp: float) -> None:
         self._sim.circuits[site - 1].heat(temp)
+
+    def fit(self, site: int, components: Mapping[str, Component]) -> None:
+        self._sim.fit(site, components)

@@ -14,6 +14,7 @@ POWER = ":OUTPUT1:STATE"
 class F4T(Driver, Chamber):
     models = "F4T.*"
     error_query = ""
+    rate_c_per_s = 0.06
     span_c = (-70.0, 180.0)  # a chamber that has less fails the read-back
     accuracy_c = 1.0
 

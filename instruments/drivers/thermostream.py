@@ -15,6 +15,7 @@ class ThermoStream(Driver, Chamber):
     reset_message = "%RM;CLER;FLOW 0;DUTM 0"
     error_query = "EROR?;*ESR?"
     span_c = (-80.0, 225.0)
+    rate_c_per_s = 1.2
     accuracy_c = 1.0
 
     def go(self, celsius: float) -> None:

@@ -64,6 +64,13 @@ class Circuit:
         self._adopt()
         self._rewire()
 
+    def refit(self, netlist: Netlist) -> None:
+        """The same nets, with other component values."""
+        self.advance()
+        self.netlist, self._frames = netlist, {}
+        self._adopt()
+        self._settle()
+
     def heat(self, celsius: float) -> None:
         if abs(celsius - self.celsius) >= 0.05:
             self.advance()

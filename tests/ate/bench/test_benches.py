@@ -5,7 +5,7 @@ import pytest
 from ate.bench.file import locate
 from ate.cli import main
 from ate.errors import InputError
-from ate.request import Request, plan_jobs
+from ate.request import Request, plan_work
 
 HY2131 = "HY2131-AF1A"
 
@@ -68,7 +68,7 @@ def test_fixed_wiring_fails_a_broken_chip_though_it_cannot_check_every_contact(s
 )
 def test_a_wrong_bench_file_is_refused(tmp_path, change, cause):
     with pytest.raises(InputError, match=cause) as caught:
-        plan_jobs(Request(HY2131, bench=edited(tmp_path, "minimal", change)))
+        plan_work(Request(HY2131, bench=edited(tmp_path, "minimal", change)))
     assert "bench.toml" in str(caught.value)
 
 

@@ -1,0 +1,60 @@
+"""Fixtures that put a simulated bench under a test, or a real one with `--ate-bench FILE`."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+import ate
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("ate-bench").addoption
+    add(
+        "--ate-bench", metavar="FILE", help="use these real instruments; tests that plant a value are skipped"
+    )
+    add("--ate-seed", type=int, default=0, metavar="N", help="which simulated chips are drawn")
+
+
+def pytest_report_header(config: pytest.Config) -> list[str]:
+    bench = config.getoption("--ate-bench")
+    return [f"ate-bench: using the instruments of {bench}"] if bench else []
+
+
+def _bench(config: pytest.Config, planted: Mapping[str, str | float], faults: list[str]) -> dict[str, Any]:
+    if not (bench := config.getoption("--ate-bench")):
+        return {"sim": ate.Sim(seed=config.getoption("--ate-seed"), planted=planted, faults=faults)}
+    if planted or faults:
+        pytest.skip("nothing can be planted in a real chip")
+    return {"bench": config.invocation_params.dir / bench}
+
+
+@pytest.fixture
+def ate_run(pytestconfig: pytest.Config, tmp_path: Path) -> "Callable[..., ate.Results]":
+    """`ate_run(part, planted={}, faults=[], ...)` is `ate.run`, into a temporary folder."""
+    numbers = count(1)
+
+    def run(part: str, planted: Mapping[str, str | float] = {}, faults: Any = (), **more: Any) -> ate.Results:
+        more.setdefault("out", tmp_path / f"run{next(numbers)}")
+        return ate.run(part, **_bench(pytestconfig, planted, list(faults)), **more)
+
+    return run
+
+
+@pytest.fixture
+def ate_chip(pytestconfig: pytest.Config) -> "Iterator[Callable[..., ate.Pins]]":
+    """`ate_chip(part, planted={}, faults=[], ...)` is `ate.open_bench`, closed by the next call or the test's end."""
+    with ExitStack() as stack:
+
+        def chip(
+            part: str, planted: Mapping[str, str | float] = {}, faults: Any = (), **more: Any
+        ) -> ate.Pins:
+            stack.close()
+            return stack.enter_context(
+                ate.open_bench(part, **_bench(pytestconfig, planted, list(faults)), **more)
+            )
+
+        yield chip
