@@ -1,12 +1,16 @@
 """Files made from a store. Each appears whole or not at all."""
 
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TextIO
 from uuid import uuid4
 
+from reports import svg
+from reports.characterization import Study
 from reports.errors import StoreError
 from reports.frames import write_parquet
 from reports.html import write_html
@@ -36,10 +40,49 @@ _OUTPUTS: dict[str, Writer] = {
 }
 
 
+def _write_figures(store: Store, folder: Path) -> None:
+    """A file for each figure of the characterization report."""
+    figures = Study(store).figures
+    if not figures:
+        raise StoreError(
+            f"{store.path}: nothing to plot; that takes several temperatures, cells or chips, or a sweep"
+        )
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise StoreError(f"{folder}: cannot make that folder: {error.strerror or error}") from error
+    taken: set[str] = set()  # in lower case, as Windows and macOS compare them
+    for figure in figures:
+        words = (
+            re.sub(r"[^A-Za-z0-9_]+", "-", each).strip("-")[:50] or "x"
+            for each in (figure.parameter or "all", figure.kind)
+        )
+        name = stem = "-".join(words)
+        while name.lower() in taken:
+            name = f"{stem}-{len(taken)}" if name == stem else f"{name}x"
+        taken.add(name.lower())
+        title = f"{store.run.part} · {figure.title} · {figure.section}"
+        origin = ["SIMULATED BENCH: no real chip was measured"] if store.run.simulated else []
+        text = svg.standalone(figure.drawing, title, [figure.note, *origin])
+        _write(store, partial(_write_text, text), folder / f"{name}.svg")
+
+
+def _write_text(text: str, _: Store, file: TextIO) -> None:
+    file.write(text)
+
+
+FOLDER_FORMATS: dict[str, Callable[[Store, Path], None]] = {"svg": _write_figures}
+
+
 def export(store: Store, format: str, path: Path) -> None:
+    if format in FOLDER_FORMATS:
+        FOLDER_FORMATS[format](store, path)
+        return
     writer = FORMATS.get(format) or BINARY_FORMATS.get(format)
     if writer is None:
-        raise StoreError(f"unknown format {format!r}; known: {', '.join([*FORMATS, *BINARY_FORMATS])}")
+        raise StoreError(
+            f"unknown format {format!r}; known: {', '.join([*FORMATS, *BINARY_FORMATS, *FOLDER_FORMATS])}"
+        )
     _write(store, writer, path, binary=format in BINARY_FORMATS)
 
 

@@ -1,6 +1,8 @@
 """Small SVG drawings. They carry their own styles, so each works in a page or as a file."""
 
 import math
+import re
+import textwrap
 from collections.abc import Iterable
 
 from markupsafe import Markup, escape
@@ -9,13 +11,14 @@ from reports.records import Plot, Result, Series
 from reports.units import prefix
 
 # Series differ by dash and marker too, for grey print and colour-blind readers.
-_COLOURS = ("#1f5fa8", "#c4570a", "#2b7a4b", "#7a4a9e")
-_DASHES = ("none", "6 2", "2 2", "7 2 2 2")
+_COLOURS = ("#1f5fa8", "#c4570a", "#2b7a4b", "#7a4a9e", "#7d6608")
+_DASHES = ("none", "6 2", "2 2", "7 2 2 2", "10 3")
 _MARKERS = (
     "m-2.5 0a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0-5 0",
     "m-2.5-2.5l5 5m0-5l-5 5",
     "m0-3l3 5h-6z",
     "m-2.5-2.5h5v5h-5z",
+    "m0-3.5l3 3.5l-3 3.5l-3-3.5z",
 )
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 340, 54, 322, 8, 148
 _MOST_POINTS = 300
@@ -36,18 +39,27 @@ def ticks(low: float, high: float, most: int = 5) -> list[float]:
 
 
 class Axis:
-    """Lays values out between two pixels, with ticks in a prefixed unit."""
+    """Lays values out between two pixels, with ticks in a prefixed unit, or at whole-numbered `marks`."""
 
     def __init__(
-        self, values: list[float], name: str, unit: str, start: float, end: float, most: int = 5
+        self,
+        values: list[float],
+        name: str,
+        unit: str,
+        start: float,
+        end: float,
+        most: int = 5,
+        marks: list[float] | None = None,
     ) -> None:
-        self.ticks = ticks(min(values), max(values), most)
+        self.ticks = marks or ticks(min(values), max(values), most)
+        beyond = 0.5 if marks else 0
+        self._least, self._most = self.ticks[0] - beyond, self.ticks[-1] + beyond
         self._start, self._end = start, end
         self._power, unit = prefix(max(-self.ticks[0], self.ticks[-1]), unit)
         self.title = escape(f"{name} ({unit})" if unit else name)
 
     def __call__(self, value: float) -> float:
-        share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        share = (value - self._least) / (self._most - self._least)
         return round(self._start + share * (self._end - self._start), 1)
 
     def label(self, tick: float) -> str:
@@ -55,7 +67,7 @@ class Axis:
         return f"{tick / 10.0**self._power:.{max(0, decimals)}f}".replace("-", "−")
 
 
-def _finite(values: Iterable[float | None]) -> list[float]:
+def finite(values: Iterable[float | None]) -> list[float]:
     return [each for each in values if each is not None and math.isfinite(each)]
 
 
@@ -72,7 +84,36 @@ def _points(series: Series) -> list[Point]:
     return [points[at] for at in sorted(kept)]
 
 
-def _trace(points: list[Point], dots: bool, index: int) -> str:
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def text(x: float, y: float, words: str, anchor: str = "middle") -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(words)}</text>'
+
+
+class Legend:
+    """Lays entries out in lines, under a plot that ends at `bottom`."""
+
+    def __init__(self, bottom: float = BOTTOM) -> None:
+        self._left, self._line = LEFT, round(bottom) + 42
+        self.labels: list[str] = []
+
+    def add(self, name: str) -> Point:
+        """Where to draw its key, which may be 18 wide."""
+        width = 34 + 6 * len(name)
+        if self._left > LEFT and self._left + width > WIDTH:
+            self._left, self._line = LEFT, self._line + 14
+        self.labels.append(text(self._left + 22, self._line + 3.5, name, "start"))
+        self._left += width
+        return self._left - width, self._line
+
+    @property
+    def bottom(self) -> int:
+        return self._line + 9
+
+
+def trace(points: list[Point], dots: bool, index: int) -> str:
     style = index % len(_COLOURS)
     if dots or len(points) == 1:
         path, dash = "".join(f"M{x} {y}{_MARKERS[style]}" for x, y in points), "none"
@@ -101,7 +142,7 @@ def chart(plot: Plot) -> Markup:
     drawn = [(series, points) for series in plot.series if (points := _points(series))]
     if not drawn:
         return Markup()
-    marks = _finite(plot.marks)
+    marks = finite(plot.marks)
     xs, ys = zip(*(point for _, points in drawn for point in points), strict=True)
     x = Axis([*xs, *marks], plot.x_label, plot.x_unit, LEFT, RIGHT)
     y = Axis([*ys], plot.y_label, plot.y_unit, BOTTOM, TOP)
@@ -109,23 +150,19 @@ def chart(plot: Plot) -> Markup:
     parts += [
         f'<path d="M{x(each)} {TOP}V{BOTTOM}" stroke="{INK}" stroke-dasharray="3 3"/>' for each in marks
     ]
-    left, line = LEFT, BOTTOM + 42
+    legend = Legend()
     for index, (series, points) in enumerate(drawn):
-        parts.append(_trace([(x(a), y(b)) for a, b in points], series.dots, index))
-        width = 34 + 6 * len(series.name)
-        if left > LEFT and left + width > WIDTH:
-            left, line = LEFT, line + 14
+        parts.append(trace([(x(a), y(b)) for a, b in points], series.dots, index))
+        left, line = legend.add(series.name)
         key: list[Point] = [(left + 9, line)] if series.dots else [(left, line), (left + 18, line)]
-        parts.append(_trace(key, series.dots, index))
-        parts.append(f'<text x="{left + 22}" y="{line + 3.5}">{escape(series.name)}</text>')
-        left += width
-    return drawing(WIDTH, line + 9, f"{plot.y_label} against {plot.x_label}", parts)
+        parts.append(trace(key, series.dots, index))
+    return drawing(WIDTH, legend.bottom, f"{plot.y_label} against {plot.x_label}", parts + legend.labels)
 
 
 def margin_bar(result: Result, spread: tuple[float, float] | None = None) -> Markup:
     """Where a value lies against its limits, with its uncertainty or the `spread` of many as a whisker."""
     value, low, high = result.value, result.low, result.high
-    bounds = _finite((low, high))
+    bounds = finite((low, high))
     if value is None or not bounds:
         return Markup()
     if len(bounds) == 2 and bounds[0] < bounds[1]:
@@ -163,3 +200,24 @@ def drawing(width: int, height: int, title: str, parts: list[str]) -> Markup:
         f'aria-label="{escape(title)}" font-family="sans-serif" font-size="10" fill="#39424f">'
         f"{''.join(parts)}</svg>"
     )
+
+
+def standalone(figure: Markup, title: str, notes: list[str]) -> str:
+    """A drawing as a file, on white, with what its page would have said about it."""
+    width, height = map(int, figure.split('"')[3].split()[2:])  # its viewBox
+    heading = textwrap.wrap(title, 48)
+    lines = [line for note in notes for line in textwrap.wrap(note, 72)]
+    top = 10 + 14 * len(heading)
+    whole = top + height + 11 * len(lines) + 8
+    parts = [
+        f'<rect width="{width + 12}" height="{whole}" fill="#fff"/><g font-size="11" font-weight="700">',
+        *(text(6, 16 + 14 * n, line, "start") for n, line in enumerate(heading)),
+        "</g>",
+        str(figure).replace("<svg ", f'<svg x="6" y="{top}" width="{width}" height="{height}" ', 1),
+        '<g font-size="8">',
+        *(text(6, top + height + 10 + 11 * n, line, "start") for n, line in enumerate(lines)),
+        "</g>",
+    ]
+    size = f'<svg width="{2 * (width + 12)}" height="{2 * whole}" '
+    file = str(drawing(width + 12, whole, title, parts)).replace("<svg ", size, 1)
+    return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", file) + "\n"  # XML cannot hold these

@@ -5,14 +5,23 @@ from pathlib import Path
 
 from ate.errors import InputError
 from reports.errors import StoreError
-from reports.export import BINARY_FORMATS, FORMATS, export
+from reports.export import BINARY_FORMATS, FOLDER_FORMATS, FORMATS, export
 from reports.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, or its results.db")
-    parser.add_argument("--format", required=True, type=str.lower, choices=[*FORMATS, *BINARY_FORMATS])
-    parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE", help="the file to write")
+    parser.add_argument(
+        "--format", required=True, type=str.lower, choices=[*FORMATS, *BINARY_FORMATS, *FOLDER_FORMATS]
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        metavar="FILE",
+        help="the file to write; for svg, a folder",
+    )
 
 
 def main(args: argparse.Namespace) -> int:
