@@ -1,0 +1,45 @@
+"""`ate rejudge`: apply other limits to a run's stored values."""
+
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from pathlib import Path
+
+from ate.cli.options import add_library_argument, pairs
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="a run's folder, which is only read")
+    add("--limits", type=Path, metavar="FILE", help="a limit table to use instead of the run's")
+    add("--option", action="append", default=[], metavar="NAME=VALUE", help="an ordering option to change")
+    add_library_argument(parser)
+    add("--guard-band", type=float, metavar="R", help="accept only R times the uncertainty inside the limits")
+    add("--out", type=Path, required=True, metavar="DIR2", help="the new run's folder")
+
+
+def main(args: Namespace) -> int:
+    from ate.rejudge import rejudge
+    from reports.store import Store
+    from reports.summary import shortfall, tally_of
+
+    outcome = rejudge(
+        args.folder,
+        args.out,
+        limits=args.limits,
+        options=pairs(args.option, "--option"),
+        library=args.library,
+        guard_band=args.guard_band,
+    )
+    with Store.open(args.folder) as old, Store.open(args.out) as new:
+        run, before, after = new.run, tally_of(old), tally_of(new)
+    if run.simulated:
+        print("SIMULATED bench and chips: nothing real was measured.")
+    for note in (*run.notes, *(each.note for each in shortfall(run, after))):
+        print(note)
+    for chip, each in after.chips.items():
+        if chip in before.chips and (was := before.chips[chip].verdict) != each.verdict:
+            print(f"Chip {chip[1]}: {was} is now {each.verdict}, bin {each.bin}")
+    counts = Counter(each.verdict for each in after.chips.values())
+    totals = ", ".join(f"{number} {verdict}" for verdict, number in counts.items())
+    print(f"{totals or 'No chip was tested'}. Report: {args.out / 'report.html'}")
+    return outcome.status
