@@ -15,8 +15,8 @@ _ALLOWED = "#e3f1e8"
 _MOST_MARKERS = 15
 
 
-def _limits(steps: list[Step], x: Axis, y: Axis) -> str:
-    """The allowed region, and its edges. Steps that meet are joined, and one with no width is a short bar."""
+def _frame(steps: list[Step], x: Axis, y: Axis) -> str:
+    """With the allowed region. Steps that meet are joined, and one with no width is a short bar."""
     region, edges = [], ["", ""]
     before: Step | None = None
     for step in steps:
@@ -31,7 +31,7 @@ def _limits(steps: list[Step], x: Axis, y: Axis) -> str:
                 edges[side] += f"{'L' if joined else 'M'}{left:g} {y(limit)}H{right:g}"
         before = step
     return (
-        f'<path d="{"".join(region)}" fill="{_ALLOWED}"/>'
+        f'<path d="{"".join(region)}" fill="{_ALLOWED}"/>{svg.frame(x, y)}'
         f'<path d="{"".join(edges)}" fill="none" stroke="{INK}" stroke-width="1.4"/>'
     )
 
@@ -54,16 +54,21 @@ def curve(
     x = Axis(xs, *along, LEFT, RIGHT, most=8, marks=ticks)
     least = min(ys) - room if min(ys) < 0 else max(0.0, min(ys) - room)
     y = Axis([least, max(ys) + room], first.parameter, first.unit, BOTTOM, TOP, most=7)
-    parts, legend, crosses = [_limits(steps, x, y), svg.frame(x, y)], svg.Legend(), set()
+    parts, legend, crosses = [_frame(steps, x, y)], svg.Legend(), set()
     for index, (name, own) in enumerate(series.items()):
-        aside = 2.5 * (index - (len(series) - 1) / 2)  # so that whiskers do not hide each other
+        aside = (7 if ticks else 2.5) * (
+            index - (len(series) - 1) / 2
+        )  # so that whiskers do not hide each other
         line, whiskers = [], []
         for at, point in sorted(grouped(own, place).items()):
             left, values = round(x(at) + aside, 1), [value for each in point for value in each.values]
             line.append((left, y(median(each.value for each in point))))
             if len(values) > 1:
                 whiskers.append(f"M{left} {y(min(values))}m-2 0h4m-2 0V{y(max(values))}m-2 0h4")
-            crosses |= {(left, round(y(each.value))) for each in point if each.failed}
+            if failed := [
+                each for each in point if each.failed
+            ]:  # the worst alone, or they would bury the curve
+                crosses.add((left, y(min(failed, key=lambda each: each.margin or 0.0).value)))
         parts.append(f'<path d="{"".join(whiskers)}" fill="none" stroke="{svg.colour(index)}"/>')
         parts.append(svg.trace(line, False, index))
         if len(line) <= _MOST_MARKERS:
@@ -78,7 +83,7 @@ def curve(
         parts.append(f'<path d="M{left} {top - 3}h18v8h-18z" fill="{_ALLOWED}"/>')
         parts.append(f'<path d="M{left} {top - 3}h18" stroke="{INK}" stroke-width="1.4"/>')
     if crosses:
-        left, top = legend.add("failed")
+        left, top = legend.add("worst failure")
         path = "".join(f"M{a} {b}m-3.5-3.5l7 7m0-7l-7 7" for a, b in [*sorted(crosses), (left + 9, top)])
         parts.append(f'<path d="{path}" stroke="{RED}" stroke-width="1.8"/>')
     return svg.drawing(WIDTH, legend.bottom, f"{first.parameter} against {along[0]}", parts + legend.labels)

@@ -8,7 +8,7 @@ import numpy as np
 
 from reports.readings import ROOM_C, Reading, grouped
 
-_BENT = 0.05  # of the whole change over temperature
+_BENT = 0.05  # of a chip's whole change over temperature
 
 
 class Drift(NamedTuple):
@@ -52,7 +52,7 @@ def drift(readings: list[Reading]) -> Drift | None:
     elif len(temps) > 2:
         error = math.sqrt(bow @ bow / (len(temps) - 2) / (x @ x))
     rounding = 1e-12 * np.abs(values).max()
-    bent = (bow > np.maximum(noise, max(_BENT * np.ptp(centred.mean(axis=0)), rounding))).any()
+    bent = (bow > np.maximum(noise, max(_BENT * np.ptp(values, axis=1).mean(), rounding))).any()
     slope = float(slopes.mean())
     return Drift(
         chips,
