@@ -26,7 +26,11 @@ def folder_for(request: Request, part: str) -> Path:
         return out
     if request.resume:
         for path in sorted(RUNS.glob(f"*/{FILE_NAME}"), reverse=True):
-            if (run := _run_in(path.parent, quietly=True)) and (run.part, run.lot) == (part, request.lot):
+            if (run := _run_in(path.parent, quietly=True)) and (run.part, run.lot, run.made_from) == (
+                part,
+                request.lot,
+                [],
+            ):
                 return path.parent
         raise InputError(
             f"no run of {part} with lot {request.lot!r} under {RUNS}/ to resume; give its folder with --out"
@@ -39,6 +43,8 @@ def resumed(folder: Path, new: Run) -> Run | None:
     """The record to go on with; None if the run never got as far as a file. Refuses what would mix unlike results."""
     if not (folder / FILE_NAME).exists() or (old := _run_in(folder)) is None:
         return None
+    if old.made_from:
+        raise InputError(f"{folder}: cannot be resumed: it was made from other runs")
     changed = [name for name in ("limits", "plan") if old.hashes.get(name) != new.hashes[name]]
     if old.part != new.part or changed:
         what = (

@@ -65,6 +65,11 @@ def parse_quantity(text: str, unit: str | None = None) -> float:
     return scaled(found[0], power)
 
 
+def with_units(text: str) -> str:
+    """`text` with each quantity in it written as its base unit, in quotes; a plain number becomes ""."""
+    return _IN_TEXT.sub(lambda found: f"{parse_unit(found[2] or '')[0]!r} ", text.translate(_LOOKALIKES))
+
+
 def with_plain_numbers(text: str) -> str:
     """`text` with each quantity in it written as a plain number."""
     return _IN_TEXT.sub(

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from msgspec.structs import replace
 
 from ate.bins import Bin, bin_of
+from ate.describe import bands, guard_band_notes
 from ate.errors import InputError
 from ate.expressions import expression
 from ate.methods.checks import Slope
@@ -19,11 +20,10 @@ from ate.plans import Entry, load_plan
 from ate.sequencer.job import MOST_OF_WINDOW
 from ate.sequencer.run import timestamp
 from ate.sequencer.watcher import Outcome
-from reports.database import MERGED
 from reports.errors import StoreError
 from reports.export import write_outputs
 from reports.judging import GUARD_BAND_NOTE, judge
-from reports.records import Band, Result, Run, Unit, Verdict, overall
+from reports.records import Result, Run, Unit, Verdict, overall
 from reports.store import FILE_NAME, NO_BIN, Store
 from reports.summary import verdict_of
 
@@ -42,7 +42,7 @@ def rejudge(
     """Write a new run's folder. Whatever is not given stays as in `source`, which is only read."""
     try:
         with Store.open(source) as old:
-            if MERGED in old.run.settings:
+            if old.run.made_from:
                 raise InputError(f"{source}: was made from other runs; rejudge the original")
             if out.exists() and (not out.is_dir() or any(out.iterdir())):
                 raise InputError(f"{out}: is not an empty folder, and a run is never overwritten")
@@ -117,20 +117,15 @@ class _Rules:
         notes = [
             f"Rejudged on {timestamp()} from {source} (run {run.id}) against {part.files[1].name}, by ate-bench "
             f"{version('ate-bench')}. Nothing was measured again.",
-            *(note for note in run.notes if not note.startswith("Guard band")),
+            *(note for note in run.notes if note not in guard_band_notes(run.guard_band)),
         ]
         for name, value in part.options.items():
             if name in run.options and value != run.options[name]:
                 notes.append(
                     f"{name} is judged as {value:g}, but the tests were set up for {run.options[name]:g}."
                 )
-        if self.guard_band:
-            notes.append(
-                f"Guard band: a value passes only {self.guard_band:g} times its uncertainty inside the limits."
-            )
-        # MERGED keeps `ate sync` from taking these for new tests, and without a "plan" no --resume matches.
-        settings = {name: value for name, value in run.settings.items() if name not in ("plan", "out")} | {
-            MERGED: [run.id],
+        notes += guard_band_notes(self.guard_band)
+        settings = run.settings | {
             "limits": self.limits,
             "library": self.library,
             "options": part.options,
@@ -141,12 +136,8 @@ class _Rules:
             id=str(uuid.uuid4()),
             guard_band=self.guard_band,
             options=part.options,
-            bands={
-                name: [
-                    Band(first, last, e.low, e.typ, e.high, e.source) for first, last, e in part.bands(name)
-                ]
-                for name in part.parameters
-            },
+            bands=bands(part),
+            made_from=[run.id],
             notes=notes,
             hashes=run.hashes | {"limits": part.limits_hash},
             settings=settings,

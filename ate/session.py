@@ -1,10 +1,7 @@
 """From a request to a finished run's folder. The command line and the Python interface both come through here."""
 
-import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from importlib.metadata import version
-from pathlib import Path
 
 import msgspec
 from pyvisa import ResourceManager
@@ -12,14 +9,14 @@ from pyvisa import ResourceManager
 from ate.bench import access
 from ate.bench.file import BenchFile
 from ate.bench.rack import make_racks
+from ate.describe import describe
 from ate.errors import InputError, at
 from ate.estimate import estimate
 from ate.folders import folder_for, open_store, resumed
 from ate.request import Request, plan_work
 from ate.sequencer.handler import Handler, Operator
-from ate.sequencer.job import Work
 from ate.sequencer.lot import Lot
-from ate.sequencer.run import Sequencer, timestamp
+from ate.sequencer.run import Sequencer
 from ate.sequencer.turns import Turns, VirtualTurns
 from ate.sequencer.watcher import Outcome, Watcher
 from ate.sim.bench import SimBench
@@ -28,9 +25,7 @@ from instruments.clock import Clock, RealClock, VirtualClock
 from instruments.trace import Recorder, Replay
 from reports.errors import StoreError
 from reports.export import write_outputs
-from reports.records import Band, Run
 from reports.summary import verdict_of
-from reports.units import engineering
 
 
 class Session:
@@ -121,59 +116,3 @@ class Session:
             return Recorder(self.request.trace, header)
         except OSError as error:
             raise InputError(f"{self.request.trace}: cannot write the trace: {error.strerror}") from None
-
-
-def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run:
-    part, bench, campaign = work.part, work.bench, work.campaign
-    notes = access.overdue(bench)
-    if part.examples:
-        units = {name: row.unit for name, row in part.parameters.items()}
-        values = [
-            f"{name} = {engineering(part.options[name], units.get(name, ''))}" for name in part.examples
-        ]
-        notes.append(f"Example values stand in for options that were not given: {', '.join(values)}.")
-    if request.guard_band:
-        notes.append(
-            f"Guard band: a value passes only {request.guard_band:g} times its uncertainty inside the limits."
-        )
-    if campaign.levels[0]:
-        notes.append(
-            "The swept levels are not the datasheet's conditions, but its limits are applied all the same."
-        )
-    if request.only:
-        notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
-    if not bench.chamber:
-        notes.append(
-            "This bench has no chamber. The temperature is the room's, or as the operator confirmed it."
-        )
-    return Run(
-        id=str(uuid.uuid4()),
-        part=part.name,
-        datasheet=part.datasheet,
-        lot=request.lot,
-        plan=request.plan,
-        method=request.method,
-        simulated=request.chips is not None,
-        started=timestamp(),
-        version=version("ate-bench"),
-        bench=Path(request.bench).stem,
-        planned=len(serials or ()) * campaign.per_chip,
-        per_chip=campaign.per_chip,
-        sites=request.sites,
-        guard_band=request.guard_band,
-        operator=request.operator,
-        station=request.station,
-        temps=campaign.temps,
-        sweeps={name: part.board_options.get(name, "V") for name in campaign.boards[0] | campaign.levels[0]},
-        bands={
-            name: [
-                Band(first, last, each.low, each.typ, each.high, each.source)
-                for first, last, each in part.bands(name)
-            ]
-            for name in part.parameters
-        },
-        options=part.options,
-        notes=notes,
-        hashes={"limits": part.limits_hash, "plan": work.job().plan.hash},
-        settings=request.plain(),
-    )

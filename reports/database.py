@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 Record = TypeVar("Record", bound=msgspec.Struct)
 
 FORMAT = 1
-MERGED = "merged_from"  # in the settings of a run that was made from the database: the ids of its sources
 _TEXT, _WHOLE, _TIME = "text NOT NULL", "integer NOT NULL", "timestamptz NOT NULL"
 _FLAG, _REAL = "boolean NOT NULL", "double precision"
 RUNS = {

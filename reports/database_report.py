@@ -11,7 +11,7 @@ from uuid import uuid4
 import msgspec
 from msgspec.structs import replace
 
-from reports.database import MERGED, from_row
+from reports.database import from_row
 from reports.errors import StoreError
 from reports.export import write_outputs
 from reports.records import Plot, Result, Run, Unit, Verdict
@@ -155,6 +155,8 @@ def _combined(runs: Sequence[Run], rows: list[dict[str, Any]]) -> Run:
     for note in dict.fromkeys(note for run in runs for note in run.notes):
         whose = [_name(run) for run in runs if note in run.notes]
         notes.append(note if len(whose) == len(runs) else f"{_listed(whose)}: {note}")
+    if any(list(run.sweeps) != list(first.sweeps) for run in runs):
+        raise StoreError("the runs of this choice do not all sweep the same conditions; narrow it with --lot")
     return replace(
         first,
         id=str(uuid4()),
@@ -178,7 +180,7 @@ def _combined(runs: Sequence[Run], rows: list[dict[str, Any]]) -> Run:
         },
         instruments=list({repr(each): each for run in runs for each in run.instruments}.values()),
         notes=notes,
-        settings={MERGED: [run.id for run in runs]},
+        made_from=[run.id for run in runs],
     )
 
 

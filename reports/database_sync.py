@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 from msgspec.structs import replace
 
-from reports.database import ATTEMPTS, MERGED, RESULTS, RUNS, to_row
+from reports.database import ATTEMPTS, RESULTS, RUNS, to_row
 from reports.errors import StoreError
 from reports.records import Unit
 from reports.store import FILE_NAME, NO_BIN, Store
@@ -54,7 +54,7 @@ def sync_run(db: "Connection", path: Path) -> int:
     import psycopg
 
     with Store.open(path) as store:
-        if MERGED in store.run.settings:  # its attempts came from the database
+        if store.run.made_from:  # its attempts came from the database
             return 0
         db.execute("SELECT pg_advisory_lock(hashtextextended(%s, 0))", [store.run.id])
         try:

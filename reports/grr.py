@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from reports.database import MERGED
 from reports.records import Verdict
 from reports.statistics import Values
 from reports.store import Store
@@ -231,7 +230,7 @@ def analyse_runs(stores: Sequence[Store], alpha: float = ALPHA) -> dict[Where, S
     """A study of everything that has values, or why there is none. The appraisers are the runs, or one run's sites."""
     if len(parts := {store.run.part for store in stores}) > 1:
         raise StudyError(f"these are runs of different parts: {', '.join(sorted(parts))}")
-    sources = [each for store in stores for each in store.run.settings.get(MERGED, [store.run.id])]
+    sources = [each for store in stores for each in store.run.made_from or [store.run.id]]
     if len(set(sources)) < len(sources):
         raise StudyError("a run is given twice, or along with one that was made from it")
     runs = [readings(store) for store in stores]

@@ -129,5 +129,6 @@ class Run(Struct, kw_only=True):
     options: dict[str, float] = {}
     notes: list[str] = []  # what every reader must be told, such as "these options are examples"
     instruments: list[Identity] = []
+    made_from: list[str] = []  # the ids of the runs that measured it, if it is merged or rejudged
     hashes: dict[str, str] = {}  # SHA-256 of the "limits" and "plan" in force
     settings: dict[str, Any] = {}  # what was asked for

@@ -12,7 +12,7 @@ _RESULT = ["parameter", "cell", "value", "unit", "low", "high", "uncertainty", "
 _MORE = ["simulated", "attempt", "soft_bin", "bin_name", "station", "operator", "repeat", "conditions"]
 
 
-def _text(cell: str) -> str:
+def inert(cell: str) -> str:
     """Text that a spreadsheet will not run as a formula. Numbers do not come through here."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r") else cell
 
@@ -22,13 +22,13 @@ def _degrees(temp_c: float) -> float:
 
 
 def _chip(run: Run, unit: Unit) -> tuple[object, ...]:
-    return _text(unit.lot), _text(unit.serial), unit.site, _text(run.part), _degrees(unit.temp_c)
+    return inert(unit.lot), inert(unit.serial), unit.site, inert(run.part), _degrees(unit.temp_c)
 
 
 def _more(run: Run, unit: Unit) -> tuple[object, ...]:
     conditions = "; ".join(f"{name}={value!r}" for name, value in unit.conditions.items())
-    names = map(_text, (unit.bin_name, unit.station, run.operator))
-    return str(run.simulated).lower(), unit.attempt, unit.soft_bin, *names, unit.repeat, _text(conditions)
+    names = map(inert, (unit.bin_name, unit.station, run.operator))
+    return str(run.simulated).lower(), unit.attempt, unit.soft_bin, *names, unit.repeat, inert(conditions)
 
 
 def write_results(store: Store, file: TextIO) -> None:
@@ -37,8 +37,8 @@ def write_results(store: Store, file: TextIO) -> None:
     for unit in store.units(plots=False):
         chip, more = _chip(store.run, unit), _more(store.run, unit)
         for each in unit.results:
-            measured = (_text(each.parameter), each.cell, each.value, _text(each.unit))
-            judged = (each.low, each.high, each.uncertainty, each.verdict, _text(each.note))
+            measured = (inert(each.parameter), each.cell, each.value, inert(each.unit))
+            judged = (each.low, each.high, each.uncertainty, each.verdict, inert(each.note))
             table.writerow((*chip, *measured, *judged, unit.verdict, *more))
 
 
@@ -46,7 +46,7 @@ def write_units(store: Store, file: TextIO) -> None:
     table = csv.writer(file)
     table.writerow([*_UNIT, "verdict", "bin", "bench_s", "reached_c", "started", *_MORE])
     for unit in store.units(plots=False, results=False):
-        outcome = (unit.verdict, unit.bin, round(unit.bench_s, 6), unit.reached_c, _text(unit.started))
+        outcome = (unit.verdict, unit.bin, round(unit.bench_s, 6), unit.reached_c, inert(unit.started))
         table.writerow((*_chip(store.run, unit), *outcome, *_more(store.run, unit)))
 
 

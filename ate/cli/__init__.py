@@ -14,6 +14,8 @@ from ate.errors import BenchBusy, InputError
 COMMANDS = {
     "parts": "list the parts",
     "limits": "show a part's limits",
+    "new": "start your own part from a copy of another",
+    "lint": "check your part files, without a bench",
     "run": "test chips",
     "bench": "write out a shipped bench file, to start your own from",
     "check": "identify a bench's instruments, list its wiring and say what it cannot test",

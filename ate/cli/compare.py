@@ -14,7 +14,7 @@ from reports.compare import Comparison, Shift, compare
 from reports.errors import StoreError
 from reports.grr import StudyError
 from reports.store import Store
-from reports.tables import _text
+from reports.tables import inert
 from reports.units import engineering
 
 
@@ -91,4 +91,4 @@ def _cell(value: object) -> object:
         value = "; ".join(value)
     if isinstance(value, bool):
         return str(value).lower()
-    return _text(value) if isinstance(value, str) else value
+    return inert(value) if isinstance(value, str) else value

@@ -150,7 +150,7 @@ def test_records_come_back_unchanged(station, report):
     for serial in ["007", "'); DROP TABLE ate.runs; --"]:
         save(store, serial, odd, Result(parameter="wakes", verdict=Verdict.PASS), conditions={"vdd": 3.0})
     save(store, "007", BAD, conditions={"vdd": 3.0})
-    save(store, "cut", GOOD, finish=False)
+    save(store, "cut", GOOD, finish=False, conditions={"vdd": 3.0})
     made = report()
     assert made.units == list(store.units(superseded=True))
     assert {"results.db", "report.html", "results.csv", "units.csv"} <= {p.name for p in made.out.iterdir()}
