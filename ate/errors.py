@@ -1,6 +1,7 @@
 """Errors that a user can mend."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from difflib import get_close_matches
 
 
@@ -41,4 +42,21 @@ class at:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, InputError):
-            error.args = (f"{self.place}: {error}",)
+            error.args = ("\n".join(f"{self.place}: {line}" for line in str(error).splitlines()),)
+
+
+class _Gatherer(AbstractContextManager[None]):
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        self.lines += str(error).splitlines() if isinstance(error, InputError) else []
+        return isinstance(error, InputError)
+
+
+@contextmanager
+def gathered() -> Iterator[_Gatherer]:
+    """Gives a context that holds back an `InputError`. At the end, all are raised as one, a line each."""
+    yield (each := _Gatherer())
+    if each.lines:
+        raise InputError("\n".join(dict.fromkeys(each.lines)))

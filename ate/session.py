@@ -39,7 +39,8 @@ class Session:
         self.clock: Clock = VirtualClock() if request.chips else RealClock()
         self.turns = VirtualTurns(self.clock) if isinstance(self.clock, VirtualClock) else Turns()
         first, *others = self.work.wirings
-        self.sim = request.chips and SimBench(first, request.chips, self.clock, request.library, others)
+        chips = request.chips
+        self.sim = SimBench(first, chips, self.clock, request.library, others) if chips else None
         self.manager = self.sim.manager if self.sim else self._manager()
         self.folder = folder_for(request, self.job.part.name)
         self.record = describe(request, self.work, self.serials)

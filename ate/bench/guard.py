@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Set
 from typing import NamedTuple
 
 from ate.bench.routing import Route
-from ate.bench.state import RatingError
+from ate.bench.state import RatingError, State, pin_volts
 from ate.bench.wiring import Wiring
-from ate.parts import Rating
+from ate.parts import Part, Rating
 
 Levels = Mapping[str, float]  # volts by source
 
@@ -56,12 +56,7 @@ class Guard:
             return target
         levels = dict(target)
         for rule in near:
-            volts, rating = rule.volts(target), rule.rating
-            if not rating.low - 1e-9 <= volts <= rating.high + 1e-9:
-                bound = rating.low if volts < rating.low else rating.high
-                raise RatingError(
-                    f"{rating.pin} would be at {volts:.4g} V against {rating.ref}, past its rating of {bound:g} V"
-                )
+            _require(rule.rating, rule.volts(target))
             volts = rule.volts(levels)
             excess = volts - min(max(volts, rule.low), rule.high)
             source, sign = rule.terms[0]  # the pin's own source if it has one, as aux sorts before stack
@@ -115,6 +110,22 @@ class Guard:
                 now[source] = old
             else:
                 return
+
+
+def check_state(part: Part, state: State) -> None:
+    """Refuse a state that is past a rating even with perfect sources."""
+    volts = pin_volts(part.taps, state)
+    for rating in part.ratings:
+        if rating.pin in volts and rating.ref in volts:
+            _require(rating, volts[rating.pin] - volts[rating.ref])
+
+
+def _require(rating: Rating, volts: float) -> None:
+    if not rating.low - 1e-9 <= volts <= rating.high + 1e-9:
+        bound = rating.low if volts < rating.low else rating.high
+        raise RatingError(
+            f"{rating.pin} would be at {volts:.4g} V against {rating.ref}, past its rating of {bound:g} V"
+        )
 
 
 def _along(start: Levels, target: Levels, share: float) -> dict[str, float]:

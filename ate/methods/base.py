@@ -54,6 +54,10 @@ class Method(Struct, forbid_unknown_fields=True, kw_only=True):
         """Called with the chip powered in the `set` state. Raises `Failure` if the chip is at fault."""
         raise NotImplementedError
 
+    def gives(self) -> str:
+        """The unit of its value, if the method decides that."""
+        return ""
+
     def applied(self, test: "Context") -> str:
         """What the report adds to the datasheet's conditions."""
         return ""

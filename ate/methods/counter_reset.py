@@ -29,6 +29,9 @@ class CounterReset(Method, kw_only=True):
     count: Formula  # this chip's whole delay, as measured
     until: Outputs
 
+    def gives(self) -> str:
+        return "s"
+
     def needs(self, test: Context) -> Needs:
         if len(self.until) != 1:
             raise InputError("`until` takes one output")

@@ -32,6 +32,9 @@ class Delay(Method, kw_only=True):
     since: Outputs = {}  # time from this output's last edge instead, for a chip that samples its input
     twice: bool = False  # for a chip that is at times late, as when it scans: keep the shorter of two
 
+    def gives(self) -> str:
+        return "s"
+
     def needs(self, test: Context) -> Needs:
         if len(self.step) != 1 or "cells" in self.step or len(self.until) != 1 or len(self.since) > 1:
             raise InputError("`step` takes one cell or pin, and `until` and `since` one output each")
@@ -144,6 +147,9 @@ class Period(Method, kw_only=True):
     pin: str
     levels: list[Formula]  # between the pulses, and about what they reach
     apart: Formula = 0.0  # edges closer than this belong to one burst
+
+    def gives(self) -> str:
+        return "s"
 
     def needs(self, test: Context) -> Needs:
         if len(self.levels) != 2:

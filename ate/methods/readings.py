@@ -37,6 +37,9 @@ class Current(_Reading, kw_only=True):
     to: str | None = None  # the pin that it flows to through a resistance, so that the sources' error counts
     again: Formula = 0.0  # how long the chip's bursts of current last
 
+    def gives(self) -> str:
+        return "A"
+
     def needs(self, test: Context) -> Needs:
         return test.needs(ammeter=self.pin)
 
@@ -69,6 +72,9 @@ class Current(_Reading, kw_only=True):
 class Resistance(Current, kw_only=True):
     """The resistance inside the chip from `pin` to `to`, from the current that their difference drives."""
 
+    def gives(self) -> str:
+        return "Ω"
+
     def accuracy(self, test: Context) -> float:
         amps = abs(self.across(test)) / _scale(test)
         return _scale(test) * self.amp_error(test, amps) / amps
@@ -85,6 +91,9 @@ class Level(_Reading, kw_only=True):
     """A pin's voltage against ground. To load it, pull it towards a rail with its `loads` as the current limit."""
 
     pulsed: bool = False  # the pin is high only for moments
+
+    def gives(self) -> str:
+        return "V"
 
     def needs(self, test: Context) -> Needs:
         return test.needs(watched=[self.pin])

@@ -20,6 +20,9 @@ COMPARATOR_NOISE = 0.2e-3  # allowed for the chip, from one trial to the next
 
 
 class Threshold(ThresholdKeys, kw_only=True):
+    def gives(self) -> str:
+        return "" if self.volts else "V"
+
     def needs(self, test: Context) -> Needs:
         """The states out to the farther limit, which must be inside the ratings. `to` is only a wish."""
         if bool(self.until) == bool(self.senses) or (self.pulse and len(self.until) != 1):

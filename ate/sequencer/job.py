@@ -1,17 +1,18 @@
 """What a run is asked to do, checked in full before anything is powered."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 from ate.bench.file import BenchFile
-from ate.bench.guard import Guard
+from ate.bench.guard import Guard, check_state
 from ate.bench.routing import levels, route
 from ate.bench.state import RatingError, Unable, pin_volts
 from ate.bench.wiring import Wiring
 from ate.campaign import Campaign
-from ate.errors import InputError, at, match
+from ate.errors import InputError, at, gathered, match
 from ate.methods.checks import Slope
 from ate.methods.context import Context
 from ate.parts import Limit, Part
@@ -35,6 +36,7 @@ class Job:
     guard_band: float = 0.0
     swept: Mapping[str, float] = field(default_factory=dict)
     _unable: dict[float, dict[Key, str]] = field(default_factory=dict, init=False)
+    _typicals: dict[tuple[Key, float], float] = field(default_factory=dict, init=False)
 
     def check(self) -> None:
         """Raise `InputError` for whatever must not be run."""
@@ -120,12 +122,14 @@ class Job:
         """The tests that this bench cannot do, and why."""
         if temp not in self._unable:
             reasons: dict[Key, str] = {}
-            for key in self._with_needs(self.selected):
-                lacking = [
-                    f"needs {need[0]}, and {reasons[need]}" for need in self.needs(key) if need in reasons
-                ]
-                if reason := self._review(key, temp) or next(iter(lacking), None):
-                    reasons[key] = reason
+            with gathered() as each:
+                for key in self._with_needs(self.selected):
+                    lacking = [
+                        f"needs {need[0]}, and {reasons[need]}" for need in self.needs(key) if need in reasons
+                    ]
+                    with each:
+                        if reason := self._review(key, temp) or next(iter(lacking), None):
+                            reasons[key] = reason
             self._unable[temp] = reasons
         return self._unable[temp]
 
@@ -145,35 +149,41 @@ class Job:
         return range(1, len(self.part.taps))
 
     def _with_needs(self, keys: Sequence[Key]) -> list[Key]:
-        def walk(key: Key) -> Iterator[Key]:
-            for need in self.needs(key):
-                yield from walk(need)
-            yield key
+        found: dict[Key, None] = {}
 
-        return list(dict.fromkeys(each for key in keys for each in walk(key)))
+        def walk(key: Key) -> None:
+            if key not in found:
+                for need in self.needs(key):
+                    walk(need)
+                found[key] = None
+
+        for key in keys:
+            walk(key)
+        return list(found)
 
     def _typical(self, key: Key, temp: float, **more: Any) -> Context:
         """The test as it would be for a typical chip."""
-        results = {}
         for need in self.needs(key):
-            limit = self._typical(need, temp).limit
-            known = (
-                [limit.typ]
-                if limit.typ is not None
-                else [e for e in (limit.low, limit.high) if e is not None]
-            )
-            results[need[0]] = sum(known) / max(len(known), 1)
-        return self.context(key, temp, results, **more)
+            if (need, temp) not in self._typicals:
+                limit = self._typical(need, temp).limit
+                ends = [end for end in (limit.low, limit.high) if end is not None] or [0.0]
+                self._typicals[need, temp] = fmean(ends) if limit.typ is None else limit.typ
+        return self.context(
+            key, temp, {need[0]: self._typicals[need, temp] for need in self.needs(key)}, **more
+        )
 
     def _review(self, key: Key, temp: float) -> str | None:
         entry = self.plan.entries[key[0]]
-        if not entry.method.powered:
-            return None
         with at(f"{self.plan.path}: tests.{entry.name}"):
+            if not entry.method.powered:
+                self._typical(key, temp)
+                return None
             try:
                 for test_mode in {self.fast, self.fast and not self.characterize}:
                     test = self._typical(key, temp, test_mode=test_mode)
                     needs = entry.method.needs(test)
+                    for state in needs.states:  # whether or not this bench could get there
+                        check_state(self.part, state)
                     chosen = route(self.wiring, needs)
                     for state in needs.states:
                         target = levels(self.wiring, chosen, state)
@@ -183,9 +193,7 @@ class Job:
                 return str(why)
             except RatingError as why:
                 where = "".join(f", {name} = {volts:g} V" for name, volts in self.swept.items())
-                raise InputError(
-                    f"refused at {temp:g} °C{where}: {why}. Choose the other tests with --only"
-                ) from None
+                raise InputError(f"refused at {temp:g} °C{where}: {why}") from None
         ends = [end for end in (test.limit.low, test.limit.high) if end is not None]
         if (
             ends

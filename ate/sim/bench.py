@@ -8,14 +8,14 @@ from random import Random
 
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, at, match
-from ate.parts import Component
+from ate.parts import Component, Part
 from ate.sim.chipfile import load_chip_file
 from ate.sim.model import build_model, high
 from ate.sim.truth import ROOM_C, Population
 from instruments.clock import Clock
 from instruments.drivers.plugins import PluginError
 from instruments.sim import twins, visa
-from instruments.sim.chip import Branch, Chip, Faults
+from instruments.sim.chip import Branch, Chip, Faults, Model
 from instruments.sim.circuit import Circuit, Netlist
 from instruments.sim.network import EARTH
 from instruments.sim.terminals import Terminals
@@ -32,6 +32,13 @@ class Chips:
     planted: Mapping[str, str | float] = field(default_factory=dict)
     defects: float = 0.0
     faults: Sequence[str] = ()
+
+
+def load_model(part: Part, library: Sequence[Path]) -> tuple[Population, Model]:
+    path, file = load_chip_file(part, library)
+    with at(path):
+        population = Population(part, file)
+        return population, build_model(part, file, population.draw(None, {})(ROOM_C))
 
 
 class SimBench:
@@ -51,10 +58,7 @@ class SimBench:
         instruments = {name: each for bench in benches for name, each in bench.instruments.items()}
         if not 0 <= chips.defects <= 1:
             raise InputError("--sim-defects takes a fraction from 0 to 1")
-        path, self._file = load_chip_file(self.part, library)
-        with at(path):
-            self.population = Population(self.part, self._file)
-            self._model = build_model(self.part, self._file, self.population.draw(None, {})(ROOM_C))
+        self.population, self._model = load_model(self.part, library)
         self._planted = self.population.planted(chips.planted)
         self._faults = self._read_faults()
         self.circuits = [Circuit(_netlist(each, self.part.board), clock) for each in self._wirings]
@@ -138,7 +142,7 @@ class SimBench:
                     case ["short", a, b]:
                         shorts.append((match("pin", a, self.part.pins), match("pin", b, self.part.pins)))
                     case ["high" | "low" as level, pin]:
-                        stuck[high(match("output", pin, self._file.outputs))] = level == "high"
+                        stuck[high(match("output", pin, self.population.chip.outputs))] = level == "high"
                     case _:
                         raise InputError(f"a fault is {FAULTS}")
         return Faults(frozenset(opens), tuple(shorts), stuck)

@@ -1,0 +1,43 @@
+"""`ate lint`: check part files without a bench."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ate.cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "part", nargs="?", metavar="PART", help="default: every part that your library has a file of"
+    )
+    parser.add_argument(
+        "--option", action="append", default=[], metavar="NAME=VALUE", help="default: the examples"
+    )
+    parser.add_argument(
+        "--limits", type=Path, metavar="FILE", help="a limit table to check in place of the part's"
+    )
+    options.add_library_argument(parser)
+
+
+def main(args: Namespace) -> int:
+    from ate.errors import InputError
+    from ate.lint import lint, parts_of
+
+    if (args.option or args.limits) and not args.part:
+        raise InputError("--option and --limits need a PART")
+    library = args.library or [
+        here for here in [Path()] if any((here / kind).is_dir() for kind in ("limits", "testplans"))
+    ]
+    failed = False
+    for name in [args.part] if args.part else parts_of(library):
+        errors, remarks = lint(name, options.pairs(args.option, "--option"), library, args.limits)
+        for line in errors:
+            print(line, file=sys.stderr)
+        print(
+            f"{name}: {f'{len(errors)} to mend' if errors else 'no errors'}",
+            *(f"  {line}" for line in remarks),
+            sep="\n",
+        )
+        failed |= bool(errors)
+    return 2 if failed else 0

@@ -1,0 +1,86 @@
+"""Reading a plan's file."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ate.bins import CONTACT, Bin, assign
+from ate.errors import InputError, at, gathered
+from ate.files.library import find
+from ate.files.toml import convert, read_toml
+from ate.methods import METHODS
+from ate.methods.checks import Contact
+from ate.methods.context import Settings
+from ate.parts import Part
+from ate.plans.entries import Entry, Reader, Sections
+
+MOST_TESTS = 2000
+
+
+@dataclass(frozen=True)
+class Plan:
+    path: Path
+    settings: Settings
+    entries: dict[str, Entry]  # in the order of testing, the contact check first
+    shared: frozenset[str]  # the names that the settings use
+    bins: dict[str, Bin]  # by the test that fails
+    hash: str
+
+
+def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
+    """The error names every test that is wrong, one to a line."""
+    path = find("testplans", f"{part.family}.toml", library)
+    data = read_toml(path)
+    with at(path):
+        data = _with_shipped(data, path)
+        sections = convert(data, Sections)
+        if len(sections.tests) + len(sections.templates) + len(sections.define) > MOST_TESTS:
+            raise InputError(f"a plan may have at most {MOST_TESTS} tests, templates and definitions")
+        reader = Reader(
+            part, sections, {key: data[key] for key in data if key not in Sections.__struct_fields__}
+        )
+        entries = {}
+        if any(pin.diode for pin in part.pins.values()):
+            entries[CONTACT] = Entry(CONTACT, Contact(), frozenset(), (), "", "Contact check", False, True)
+        with gathered() as each:
+            for name in sections.tests:
+                with each, at(f"tests.{name}"):
+                    entries[name] = reader.entry(name)
+            for name in part.parameters:
+                with each:
+                    if name not in sections.tests:
+                        raise InputError(f"{name} has limits but no test; add [tests.{name}]")
+        _check_needs(entries)
+        kinds = {kind: name for name, kind in METHODS.items()}
+        methods = {
+            name: kinds[type(e.method)] for name, e in entries.items() if e.reported and name != CONTACT
+        }
+        bins = assign(sections.bins, methods)
+    digest = hashlib.sha256(msgspec.json.encode(data)).hexdigest()
+    return Plan(path, reader.settings, entries, reader.shared, bins, digest)
+
+
+def _with_shipped(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    if (like := data.pop("like", None)) is None:
+        return data
+    if like != "shipped":
+        raise InputError('like: at the top of a plan, only "shipped" is possible')
+    shipped = read_toml(find("testplans", path.name))
+    tables = [key for key in Sections.__struct_fields__ if isinstance(data.get(key), dict)]
+    return shipped | data | {key: shipped.get(key, {}) | data[key] for key in tables}
+
+
+def _check_needs(entries: dict[str, Entry]) -> None:
+    depths: dict[str, int] = {}
+    try:
+        for name in TopologicalSorter({name: entry.needs for name, entry in entries.items()}).static_order():
+            depths[name] = 1 + max((depths[need] for need in entries[name].needs), default=0)
+    except CycleError as error:
+        raise InputError(f"tests need each other's results: {' -> '.join(error.args[1])}") from None
+    if deep := [name for name, depth in depths.items() if depth > 50]:
+        raise InputError(f"tests.{deep[0]}: needs a chain of more than 50 other results")
