@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from reports.records import Unit, Verdict, overall
 
-UNFINISHED_BIN, PASS_BIN, CONTACT_BIN, BENCH_BIN = 0, 1, 8, 9
+UNFINISHED_BIN, CONTACT_BIN, BENCH_BIN = 0, 8, 9
 APART = (CONTACT_BIN, BENCH_BIN, UNFINISHED_BIN)  # these say nothing about the chip
 
 ChipId = tuple[str, str]
