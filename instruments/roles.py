@@ -39,6 +39,7 @@ class SourceSpec:
     ranges: tuple[Range, ...]  # voltage source ranges, smallest first
     settle_s: float  # from a `set` returning until the level has arrived
     min_limit_a: float  # the lowest current limit
+    max_limit_a: float = 0.1  # the highest that every voltage range can supply
     sinks: bool = False  # takes current, and goes negative
     opens: bool = False  # switched off, it is an open circuit
     shares_ground: str | None = None  # channels of one instrument with the same word here are not isolated

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ate.bench.state import Needs, Signal, State, Unable, tap_volts
 from ate.bench.wiring import RAIL, Relays, Wiring
 from instruments.roles import Range
+from reports.units import engineering
 
 CELL_VOLTS = 6.0  # the most that a cell source is set up for
 
@@ -59,6 +60,7 @@ def route(wiring: Wiring, needs: Needs, last: Route | None = None) -> Route:
         ranges[source] = _range(
             wiring, source, [*levels_v, min(CELL_VOLTS, wiring.specs[source].ranges[-1].top)]
         )
+        _check_limit(wiring, source, needs.limit_amps)
         if needs.pulsed == cell and wiring.specs[source].min_pulse_s is None:
             raise Unable(f"the source of cell {cell} cannot time a pulse")
     ranges |= {feed.source: feed.range for feed in feeds.values()}
@@ -101,6 +103,13 @@ def _range(wiring: Wiring, source: str, volts: list[float]) -> Range:
         if max(map(abs, volts)) <= each.top:
             return each
     raise Unable(f"{source} cannot reach {max(volts, key=abs):g} V")
+
+
+def _check_limit(wiring: Wiring, source: str, amps: float, exact: bool = False) -> None:
+    """A mere protection may be set higher than asked. A load may not."""
+    spec = wiring.specs[source]
+    if amps > spec.max_limit_a or (exact and amps < spec.min_limit_a):
+        raise Unable(f"{source} cannot limit its current at {engineering(amps, 'A')}")
 
 
 def _feeds(wiring: Wiring, needs: Needs, pins: list[str], last: dict[str, Feed]) -> dict[str, Feed]:
@@ -149,6 +158,7 @@ def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
         raise Unable(f"{source} cannot time a pulse")
     if len(driven) < len(needs.states) and not spec.opens:
         raise Unable(f"{source} is not an open circuit when it is off")
+    _check_limit(wiring, source, needs.loads.get(pin, needs.limit_amps), exact=pin in needs.loads)
 
     floats = listens or pin in needs.loads  # the chip decides its voltage, which the range must hold too
     found: list[tuple[float, int, int, Feed]] = []

@@ -25,6 +25,7 @@ SPEC = SourceSpec(
     ranges=ranges(_VOLTS, 210_000),
     settle_s=200e-6,
     min_limit_a=10e-9,
+    max_limit_a=MAX_LIMIT_A,
     sinks=True,
     opens=True,
     min_pulse_s=50e-6,
@@ -46,8 +47,6 @@ class B2902(Driver):
 
 
 class Channel(SmuChannel):
-    max_limit_a = MAX_LIMIT_A
-
     def __init__(self, driver: Driver, n: int) -> None:
         super().__init__(driver, n, SPEC, f":OUTP{n} {{}}", f":OUTP{n}?")
         self._low = f":OUTP{n}:LOW {{}}"

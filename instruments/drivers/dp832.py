@@ -8,14 +8,14 @@ from instruments.roles import Accuracy, Range, SourceSpec
 _HIGH = (Range(32.0, 10e-3, Accuracy(0.05e-2, 20e-3)),)
 _LOW = (Range(5.3, 10e-3, Accuracy(0.1e-2, 5e-3)),)
 SETTLE_S = 0.45  # with no load, an output falls slowly
-MAX_LIMIT_A = 3.2
+MIN_LIMIT_A, MAX_LIMIT_A = 1e-3, 3.2
 
 
 class Dp832(UnjoinedDriver):
     specs = (
-        SourceSpec(_HIGH, SETTLE_S, min_limit_a=1e-3),
-        SourceSpec(_HIGH, SETTLE_S, min_limit_a=1e-3, shares_ground="2 and 3"),
-        SourceSpec(_LOW, SETTLE_S, min_limit_a=1e-3, shares_ground="2 and 3"),
+        SourceSpec(_HIGH, SETTLE_S, MIN_LIMIT_A, MAX_LIMIT_A),
+        SourceSpec(_HIGH, SETTLE_S, MIN_LIMIT_A, MAX_LIMIT_A, shares_ground="2 and 3"),
+        SourceSpec(_LOW, SETTLE_S, MIN_LIMIT_A, MAX_LIMIT_A, shares_ground="2 and 3"),
     )
     models = "DP832A?"
     reset_message = "*RST;*OPC?"
@@ -27,9 +27,7 @@ class Dp832(UnjoinedDriver):
 
 class Channel(SupplyChannel):
     def __init__(self, driver: Driver, n: int) -> None:
-        super().__init__(
-            driver, n, MAX_LIMIT_A, f":SOUR{n}:VOLT {{}}", f":SOUR{n}:CURR {{}}", f":OUTP CH{n},{{}}"
-        )
+        super().__init__(driver, n, f":SOUR{n}:VOLT {{}}", f":SOUR{n}:CURR {{}}", f":OUTP CH{n},{{}}")
 
     def _coupling_query(self) -> str:
         return f":OUTP:TRAC? CH{self._n}" if self._n < 3 else ""

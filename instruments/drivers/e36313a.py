@@ -5,9 +5,12 @@ from instruments.drivers.supply import SupplyChannel
 from instruments.link import Link
 from instruments.roles import Accuracy, Range, SourceSpec
 
-_LOW = SourceSpec(ranges=(Range(6.18, 1e-3, Accuracy(0.03e-2, 3e-3)),), settle_s=15e-3, min_limit_a=1e-3)
-_HIGH = SourceSpec(ranges=(Range(25.75, 1e-3, Accuracy(0.03e-2, 5e-3)),), settle_s=15e-3, min_limit_a=1e-3)
-MAX_LIMIT_A = {1: 10.3, 2: 2.06, 3: 2.06}
+_LOW = SourceSpec(
+    ranges=(Range(6.18, 1e-3, Accuracy(0.03e-2, 3e-3)),), settle_s=15e-3, min_limit_a=1e-3, max_limit_a=10.3
+)
+_HIGH = SourceSpec(
+    ranges=(Range(25.75, 1e-3, Accuracy(0.03e-2, 5e-3)),), settle_s=15e-3, min_limit_a=1e-3, max_limit_a=2.06
+)
 CONSTANT_CURRENT, CONSTANT_VOLTAGE = 1, 2
 
 
@@ -18,13 +21,13 @@ class E36313A(Driver):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._sources = [Channel(self, n) for n in MAX_LIMIT_A]
+        self._sources = [Channel(self, n) for n in (1, 2, 3)]
 
 
 class Channel(SupplyChannel):
     def __init__(self, driver: Driver, n: int) -> None:
         commands = (f"{header} {{}},(@{n})" for header in (":VOLT", ":CURR", ":OUTP"))
-        super().__init__(driver, n, MAX_LIMIT_A[n], *commands)
+        super().__init__(driver, n, *commands)
 
     def _coupling_query(self) -> str:
         return ":OUTP:PAIR?"

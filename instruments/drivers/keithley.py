@@ -39,8 +39,6 @@ class Commands(NamedTuple):
 
 
 class Channel(SmuChannel):
-    max_limit_a = 0.1
-
     def __init__(self, driver: Driver, n: int, spec: SourceSpec, commands: Commands) -> None:
         super().__init__(driver, n, spec, commands.output, commands.output_query)
         self._commands = commands

@@ -17,8 +17,6 @@ def ranges(rows: Iterable[tuple[float, float, float]], steps: int) -> tuple[Rang
 
 
 class SmuChannel(Smu):
-    max_limit_a: float  # what every voltage range can supply
-
     def __init__(self, driver: Driver, n: int, spec: SourceSpec, output: str, output_query: str) -> None:
         """`output` is the command that takes ON or OFF."""
         self.spec = spec
@@ -27,7 +25,7 @@ class SmuChannel(Smu):
         self._output = output
         self._output_query = output_query
         self._volt_range = spec.volt_ranges[-1]
-        self._limit_range = driver.range_for("a current limit", self.max_limit_a, spec.amp_ranges)
+        self._limit_range = driver.range_for("a current limit", spec.max_limit_a, spec.amp_ranges)
         self._listening = False
 
     @abstractmethod
@@ -53,7 +51,7 @@ class SmuChannel(Smu):
         return self._driver.within("a voltage", volts, -self._volt_range.top, self._volt_range.top)
 
     def _checked_limit(self, amps: float) -> tuple[float, Range]:
-        limit = self._driver.within("a current limit", amps, self.spec.min_limit_a, self.max_limit_a)
+        limit = self._driver.within("a current limit", amps, self.spec.min_limit_a, self.spec.max_limit_a)
         return limit, self._driver.range_for("a current limit", limit, self.spec.amp_ranges)
 
     def _require_off(self, purpose: str) -> None:

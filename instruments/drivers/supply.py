@@ -7,12 +7,10 @@ from instruments.roles import Source
 
 
 class SupplyChannel(Source):
-    def __init__(
-        self, driver: Driver, n: int, max_limit_a: float, level: str, limit: str, output: str
-    ) -> None:
+    def __init__(self, driver: Driver, n: int, level: str, limit: str, output: str) -> None:
         """The last three are commands, with `{}` for the value."""
         self.spec = driver.specs[n - 1]
-        self._driver, self._n, self._max_limit_a = driver, n, max_limit_a
+        self._driver, self._n = driver, n
         self._level, self._limit, self._output = level, limit, output
 
     @abstractmethod
@@ -41,4 +39,4 @@ class SupplyChannel(Source):
         self._driver.apply({self._output: "ON" if on else "OFF"})
 
     def _checked_limit(self, amps: float) -> float:
-        return self._driver.within("a current limit", amps, self.spec.min_limit_a, self._max_limit_a)
+        return self._driver.within("a current limit", amps, self.spec.min_limit_a, self.spec.max_limit_a)

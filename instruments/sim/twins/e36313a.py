@@ -13,7 +13,7 @@ class E36313A(SupplyTwin):
     identity = "Keysight Technologies,E36313A,SIMULATED,2.1.0-1.0.4-1.12"
     channels = 3
     specs = model.E36313A.specs
-    max_limit_a = model.MAX_LIMIT_A
+    max_limit_a = {n: spec.max_limit_a for n, spec in enumerate(model.E36313A.specs, 1)}
     ammeter = Range(10.5, 1e-6, Accuracy(0.25e-2, 80e-6))
     rise_s = fall_s = 10e-3
     settings: ClassVar = {
