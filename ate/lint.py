@@ -1,7 +1,10 @@
 """All the checks that a run makes before it powers anything, for every band and both plans."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from ate.bench.file import load_bench, locate
 from ate.bench.wiring import Wiring
@@ -12,6 +15,7 @@ from ate.plans import Plan, load_plan
 from ate.request import DEFAULT_BENCH
 from ate.sequencer.job import Job
 from ate.sim.bench import load_model
+from ate.sim.chipfile import ChipFile
 
 
 def parts_of(library: Sequence[Path]) -> list[str]:
@@ -51,10 +55,19 @@ def lint(
                 remarks.append(f"There is no limits/{part.family}.chip.toml, so --sim cannot be used.")
             else:
                 with each:
-                    load_model(part, library)
+                    remarks += _ignored(part, load_model(part, library)[0].chip)
     except InputError as error:
         return str(error).splitlines(), remarks
     return [], remarks
+
+
+def _ignored(part: Part, chip: ChipFile) -> list[str]:
+    words = set(re.findall(r"\w+", repr(replace(chip, typical={}))))
+    return [
+        f"The chip file never uses {name}, so planting a value for it changes nothing."
+        for name in part.parameters
+        if name not in words
+    ]
 
 
 def _review(part: Part, plan: Plan) -> list[str]:

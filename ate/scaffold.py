@@ -52,6 +52,10 @@ _SECTIONS = {
     "outputs": "When an output is high, and the paths that pull it up and down.",
     "paths": "Other currents and resistances inside the chip.",
 }
+_INVENTED = (  # in a wheel, or in a checkout
+    Path(__file__).parent / "data/invented",
+    Path(__file__).parents[1] / "docs/examples/invented",
+)
 _HEADER = re.compile(r"(?m)^(?:#.*\n)*\[+(\w+)")
 
 
@@ -59,21 +63,24 @@ def new_part(name: str, like: str, folder: Path, library: Sequence[Path] = ()) -
     """Write the files, none of which may exist, and return their paths."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
         raise InputError(f"a part's name is letters, digits, - and _, so {name!r} will not do")
-    model, parts = load_part(like, library=library, examples=True), list_parts(library)
-    if name.lower().replace("-", "") in {
-        each.lower().replace("-", "") for p in parts for each in (p.name, p.family)
-    }:
+    taken = {each.lower().replace("-", "") for p in list_parts(library) for each in (p.name, p.family)}
+    if name.lower().replace("-", "") in taken:
         raise InputError(f"there is already a part called {name}")
-    listing = next(each for each in parts if each.name == model.name)
+    library = [*library, next(filter(Path.is_dir, _INVENTED))]
+    model = load_part(like, library=library, examples=True)
+    listing = next(each for each in list_parts(library) if each.name == model.name)
     if model.files[1].suffix != ".csv":
         raise InputError(f"{model.files[1]}: only a part whose limit table is CSV can be copied")
     words = {"name": name, "like": model.name, "folder": folder}
-    table = read_text(model.files[1])
+    table = re.sub(r"\A(#.*\n)+", "", read_text(model.files[1]))
+    part = _one_variant(read_text(listing.path), listing, name)
+    # Reports cite these two, and must not pass the copy off as the original.
+    part = re.sub(r"(?m)^description = .*", f'description = "A copy of {model.name}"', part, count=1)
+    part = re.sub(r"(?m)^datasheet = .*", 'datasheet = "None yet"', part, count=1)
     for old, new in listing.sources.items():
         table = re.sub(rf"(?m),{re.escape(old)}$", f",{new}", table)
     texts = {
-        f"limits/{name}.toml": _PART.format(**words)
-        + _commented(_one_variant(read_text(listing.path), listing, name)),
+        f"limits/{name}.toml": _PART.format(**words) + _commented(part),
         f"limits/{name}.csv": _TABLE.format(**words) + table,
         f"limits/{name}.chip.toml": _CHIP.format(**words)
         + _commented(read_text(find("limits", f"{model.family}.chip.toml", library))),
@@ -113,8 +120,9 @@ def _commented(text: str) -> str:
     told: set[str] = set()
 
     def explained(header: re.Match[str]) -> str:
-        line = f"# {_SECTIONS[header[1]]}\n" if header[1] in _SECTIONS.keys() - told else ""
+        bare = header[1] in _SECTIONS.keys() - told and not header[0].startswith("#")
+        line = f"# {_SECTIONS[header[1]]}\n" if bare else ""
         told.add(header[1])
         return line + header[0]
 
-    return "\n" + _HEADER.sub(explained, re.sub(r"\A#.*\n\n", "", text))
+    return "\n" + _HEADER.sub(explained, re.sub(r"\A(#.*\n)+\n", "", text))

@@ -88,7 +88,8 @@ class Wiring:
         if re.fullmatch(r"L\d+", name) and name not in self.part.pins:
             return self.lines.get(name, name)
         if name not in (known := [*self.part.pins, *self._taps, RAIL, *self._terminals]):
-            raise unknown(f"pin of {self.part.name} or bench terminal", name, known)
+            error = unknown(f"pin of {self.part.name} or bench terminal", name, known)
+            raise InputError(f"{error} (a bench that is wired to pins by name serves only that part)")
         return name
 
     def _check_wires(self) -> None:

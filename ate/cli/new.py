@@ -6,7 +6,12 @@ from pathlib import Path
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME")
-    parser.add_argument("--like", required=True, metavar="PART", help="the part to copy, from `ate parts`")
+    parser.add_argument(
+        "--like",
+        required=True,
+        metavar="PART",
+        help="XP1 (one cell), XS1 (a supervisor), or any from `ate parts`",
+    )
     parser.add_argument(
         "--library", type=Path, default=Path(), metavar="DIR", help="where to write (default: here)"
     )

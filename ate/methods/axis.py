@@ -37,7 +37,8 @@ class Axis:
         elif keys.volts is None and test.prelude[-1].state.pins.get(keys.vary, 0) is not None:
             start = test.volts(self.signal, test.prelude[-1].state)
         else:
-            raise InputError("`from` is needed with `volts`, and for a pin that is open")
+            why = "with `volts`" if keys.volts else f"as {keys.vary} is open; or drive it in `set`"
+            raise InputError(f"`from` is needed {why}")
         to = test.value(keys.to)
         self.sign = 1 if to > start else -1
         self.wish = Bracket(self.sign * start, self.sign * to)

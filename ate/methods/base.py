@@ -1,10 +1,11 @@
 """What every method has in common: its entry in a plan, and what it returns."""
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 from msgspec import Struct
 
 from ate.bench.state import Needs
+from ate.parts import Part
 from reports.records import Plot
 
 if TYPE_CHECKING:
@@ -35,9 +36,7 @@ class Method(Struct, forbid_unknown_fields=True, kw_only=True):
     loads: Step = {}  # current limits of pins that are meant to reach them
     outputs: Step = {}  # the level between an output's low and high, where the plan's will not do
     patience: Formula | None = None
-    follows: str | None = (
-        None  # a test that leaves the chip as `before` would: run next, and keep the power on
-    )
+    follows: str | None = None  # a test that leaves the chip as `before` would, so the power can stay on
     when: Formula | None = None  # a check is left out for options that make this false
     screen_cell: int | None = None  # the only cell that the screen plan tests
     # For an entry that has no row in the limit table:
@@ -45,6 +44,10 @@ class Method(Struct, forbid_unknown_fields=True, kw_only=True):
     unit: str = ""
     expect: list[Formula] = []  # low, maybe typical, and high; makes it an unreported step to other rows
     per_cell: bool = False
+
+    def spelled_out(self, part: Part) -> Self:
+        """With the keys that are shorthand turned into the common ones."""
+        return self
 
     def needs(self, test: "Context") -> Needs:
         """Every state that `measure` will visit, and how it will read the chip."""

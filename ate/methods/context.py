@@ -10,6 +10,7 @@ from msgspec import Struct
 from ate.bench.bench import QUICK_NPLC, Bench
 from ate.bench.state import Failure, Level, Needs, Signal, State, pin_volts, tap_volts
 from ate.bench.wiring import Wiring
+from ate.errors import InputError
 from ate.expressions import expression
 from ate.methods.base import Formula, Method, Outputs, Step
 from ate.parts import Limit, Part
@@ -120,6 +121,9 @@ class Context:
     def needs(self, *stages: Stage, watched: Iterable[str] = (), **more: Any) -> Needs:
         """The needs of the prelude and of these stages."""
         stages = (*self.prelude, *stages)
+        for pin in self.method.loads:
+            if all(stage.state.pins[pin] is None for stage in stages):
+                raise InputError(f"loads: no step drives {pin}. To load a `level`, give `sinks` or `sources`")
         fitted = {name for name, component in self.part.board.items() if component.fitted}
         return Needs(
             [stage.state for stage in stages],

@@ -1,11 +1,16 @@
 """Methods that set up a state and take one reading."""
 
+from typing import Self
+
+from msgspec.structs import replace
+
 from ate.bench.bench import QUICK_NPLC
 from ate.bench.routing import route
 from ate.bench.state import Failure, Needs
 from ate.errors import InputError
 from ate.methods.base import Formula, Measured, Method
 from ate.methods.context import Context
+from ate.parts import Part
 from instruments.roles import Reading
 
 
@@ -41,6 +46,8 @@ class Current(_Reading, kw_only=True):
         return "A"
 
     def needs(self, test: Context) -> Needs:
+        if test.prelude[-1].state.pins[self.pin] is None:
+            raise InputError(f"{self.pin} is open: give it a voltage in `set` or `before`")
         return test.needs(ammeter=self.pin)
 
     def accuracy(self, test: Context) -> float:
@@ -88,12 +95,23 @@ class Resistance(Current, kw_only=True):
 
 
 class Level(_Reading, kw_only=True):
-    """A pin's voltage against ground. To load it, pull it towards a rail with its `loads` as the current limit."""
+    """A pin's voltage against ground."""
 
+    sinks: Formula | None = None  # a load current into the pin
+    sources: Formula | None = None  # or out of it
     pulsed: bool = False  # the pin is high only for moments
 
     def gives(self) -> str:
         return "V"
+
+    def spelled_out(self, part: Part) -> Self:
+        """A load is a pull to the other rail behind a current limit, which cannot drag a dead pin past a rating."""
+        if self.sinks is not None and self.sources is not None:
+            raise InputError("give `sinks` or `sources`, not both")
+        amps, rail = (self.sources, 0.0) if self.sinks is None else (self.sinks, part.supply)
+        if amps is None:
+            return self
+        return replace(self, before=[*self.before, {self.pin: rail}], loads={**self.loads, self.pin: amps})
 
     def needs(self, test: Context) -> Needs:
         return test.needs(watched=[self.pin])

@@ -91,7 +91,7 @@ class _Search:
         except OutOfReach as out:
             where = engineering(axis.sign * self.reach[not out.at_start], test.unit)
             raise Failure(
-                f"{self.trials.effect} {'already at' if out.at_start else 'never came, up to'} {where}"
+                f"{self.trials.effect} {'already at' if out.at_start else 'never came, as far as'} {where}"
             ) from None
         found = Bracket(*map(self.on_grid, found))
         if abs(axis.level(found.middle) - axis.level(read_at)) > 0.6:  # too far for that reading to hold

@@ -31,7 +31,7 @@ _UNITS: dict[str, str | None] = {
         (*TIMES, "patience", "wake", "delay", "lag", "slack", "pulse", "apart", "again", "count"), "s"
     ),
     **dict.fromkeys(("volts", "crossing", "high", "low", "levels"), "V"),
-    **dict.fromkeys(("loads", "current_limit"), "A"),
+    **dict.fromkeys(("loads", "sinks", "sources", "current_limit"), "A"),
     **dict.fromkeys(("when", "arguments")),
 }
 
@@ -91,7 +91,7 @@ class Reader:
         self._check_row(name, method, row)
         if method.gives() not in ("", unit):
             raise InputError(f"the method `{kind}` gives {method.gives()}, but {name} is in {unit}")
-        method = self._checked(method, unit)
+        method = self._checked(method, unit).spelled_out(self.part)
         self._check_keys(method)
         needs = self._used & self.sections.tests.keys() | (
             {method.of} if isinstance(method, Slope) else set()
@@ -165,14 +165,21 @@ class Reader:
                     changes[name] = self._formula(value, _UNITS.get(name, unit))
                 elif kind == list[Formula]:
                     changes[name] = [self._formula(each, _UNITS.get(name, unit)) for each in value]
+                elif name in ("loads", "outputs"):
+                    changes[name] = {
+                        pin: self._of_pin(pin, each, _UNITS.get(name, "V")) for pin, each in value.items()
+                    }
                 elif kind == Step:
-                    changes[name] = self._step(value, _UNITS.get(name, "V"))
+                    changes[name] = self._step(value)
                 elif kind == list[Step]:
-                    changes[name] = [self._step(each, "V") for each in value]
+                    changes[name] = [self._step(each) for each in value]
                 elif kind == Outputs:
                     self._check_outputs(value)
-                elif name in ("vary", "pin", "senses", "to"):
-                    self._check_pin(value, self._cells if name == "vary" else ())
+                elif name == "vary":
+                    self._check_pin(value, self._cells)
+                    changes[name] = self._as_cell(value)
+                elif name in ("pin", "senses", "to"):
+                    self._check_pin(value, ())
         return msgspec.structs.replace(struct, **changes)
 
     def _written_out(self, text: str) -> str:
@@ -189,16 +196,27 @@ class Reader:
         self._used |= parsed.names
         return parsed.text if parsed.names else parsed({})
 
-    def _step(self, step: Step, unit: str | None) -> Step:
+    def _step(self, step: Step) -> Step:
         checked: Step = {}
         for key, level in step.items():
             self._check_pin(key, ("cells", *self._cells, *TIMES))
             with at(key):
                 if level in LOGIC:
                     self._check_outputs({key: str(level)})
-                is_word = key in self.part.pins and level in (*LOGIC, OPEN)
-                checked[key] = level if is_word else self._formula(level, "s" if key in TIMES else unit)
+                if key in self.part.pins and level in (*LOGIC, OPEN, key):
+                    checked[key] = level
+                else:
+                    checked[self._as_cell(key)] = self._formula(level, "s" if key in TIMES else "V")
         return checked
+
+    def _of_pin(self, pin: str, formula: Formula, unit: str | None) -> Formula:
+        self._check_pin(pin, ())
+        with at(pin):
+            return self._formula(formula, unit)
+
+    def _as_cell(self, key: str) -> str:
+        """A part with one cell, or just a supply, may call that by its pin."""
+        return "cell1" if len(self.part.taps) == 2 and key in (self.part.taps[0], "cell") else key
 
     def _check_outputs(self, outputs: Outputs) -> None:
         for pin, level in outputs.items():

@@ -48,7 +48,10 @@ def lint(tmp_path, capsys, *edits):
         (PLAN, 'vary = "cell"', 'varry = "cell"', ["tests.VSB", "did you mean 'vary'"]),
         (PLAN, 'method = "delay"', 'method = "dealy"', ["tests.TCR", "did you mean 'delay'"]),
         (PLAN, '"VCU + 0.1"', '"VCU + 10ms"', ["tests.VCR: before: cell", "a term in s"]),
-        (PLAN, '{ COUT = "50uA" }', '{ COUT = "50mV" }', ["tests.VCOH2: loads", "A is needed"]),
+        (PLAN, 'sources = "50uA"', 'sources = "50mV"', ["tests.VCOH2: sources", "A is needed"]),
+        (PLAN, 'sources = "50uA"', "sources = 1e-5\nsinks = 1e-5", ["tests.VCOH2", "not both"]),
+        (PLAN, 'sources = "50uA"', 'loads = { COUT = "50uA" }', ["tests.VCOH2", "no step drives COUT"]),
+        (PLAN, 'pin = "VDD"', 'pin = "COUT"', ["tests.IDD", "COUT is open"]),
         (PLAN, 'method = "current"', 'method = "level"', ["tests.IDD", "gives V, but IDD is in A"]),
         (
             PLAN,
@@ -69,10 +72,10 @@ def lint(tmp_path, capsys, *edits):
             ["tests.X: has no limit"],
         ),
         (PLAN, "patience =", "patience = =", ["line"]),
-        (TABLE, "4.8,6.0,7.2", "7.2,6.0,4.8", ["line 17", "is above"]),
-        (TABLE, "6.0,uA", "6.0,mV", ["line 6", "V"]),
+        (TABLE, "4.8,6.0,7.2", "7.2,6.0,4.8", ["line 18", "is above"]),
+        (TABLE, "6.0,uA", "6.0,mV", ["line 7", "V"]),
         (TABLE, "VCU,-5,55", "VCU,25,55", ["line 1", "overlap"]),
-        (TABLE, "VSB,22", "VSBB,22", ["line 15", "did you mean 'VSB'"]),
+        (TABLE, "VSB,22", "VSBB,22", ["line 16", "did you mean 'VSB'"]),
         (PART, '"VC2 - 0.3"', '"VC9 - 0.3"', ["pins.VC1", "VC9"]),
         (CHIP, "cell > VCU +", "cell > VCUU +", ["flags.over", "did you mean"]),
     ],
@@ -91,3 +94,26 @@ def test_lint_lists_several_errors_at_once(tmp_path, capsys):
         (CHIP, 'to = "VSS"', 'to = "GND"'),
     ]
     assert len(lint(tmp_path, capsys, *edits).splitlines()) == 3
+
+
+@pytest.mark.parametrize("like", ["XP1", "XS1"])
+def test_an_invented_part_can_be_copied_and_is_not_cited(like, tmp_path):
+    assert main(["new", "MY", "--like", like, "--library", str(tmp_path)]) == 0
+    assert main(["run", "MY", "--sim", "--library", str(tmp_path), "--out", str(tmp_path / "run")]) == 0
+    assert like not in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "remark"),
+    [
+        (PLAN, 'sinks = "1mA"', 'sinks = "150mA"', "cannot limit its current at 150"),
+        (PLAN, "patience =", 'current_limit = "200mA"\npatience =', "cannot limit its current at 200"),
+        (CHIP, 'amps = "ILEAK"', "amps = 0", "never uses ILEAK"),
+    ],
+)
+def test_lint_remarks_on_what_is_no_error(file, old, new, remark, tmp_path, capsys):
+    assert main(["new", "MY", "--like", "XS1", "--library", str(tmp_path)]) == 0
+    text = (tmp_path / file).read_text(encoding="utf-8")
+    (tmp_path / file).write_text(text.replace(old, new), encoding="utf-8")
+    assert main(["lint", "MY", "--library", str(tmp_path)]) == 0
+    assert remark in capsys.readouterr().out
