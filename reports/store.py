@@ -2,9 +2,10 @@
 
 While it is being written the file has a write-ahead log: a commit is then a plain write, which outlives the
 process, and only the end of an attempt waits for the disk. Records are kept as JSON, so that a new field with
-a default needs no new format.
+a default needs no new format. A closed file is sealed with a hash, since SQLite does not notice a changed value.
 """
 
+import hashlib
 import os
 import sqlite3
 import threading
@@ -37,6 +38,11 @@ CREATE INDEX attempts_by_serial ON attempts (serial, key);
 CREATE TABLE results (
     id INTEGER PRIMARY KEY, attempt INTEGER NOT NULL, verdict TEXT NOT NULL, record TEXT NOT NULL, plot BLOB);
 """
+_SEALED = (
+    "SELECT record FROM run",
+    "SELECT id, serial, key, finished, superseded, record FROM attempts ORDER BY id",
+    "SELECT id, attempt, verdict, record, plot FROM results ORDER BY id",
+)
 # A result's id is its attempt times this, plus its place. An index would double the pages written per result.
 _PLACES = 1_000_000
 
@@ -78,18 +84,34 @@ def _connect(path: Path, query: str) -> sqlite3.Connection:
     return sqlite3.connect(f"{uri}?{query}", uri=True, isolation_level=None, check_same_thread=False)
 
 
-def _inspect(path: Path, thorough: bool) -> Run:
-    """The run in a file of ours. Whatever else the file may be, it is not changed."""
+def _digest(db: sqlite3.Connection) -> bytes:
+    digest = hashlib.sha256()
+    db.text_factory = bytes  # damaged text must not fail to decode
+    try:
+        for query in _SEALED:
+            for row in db.execute(query):
+                digest.update(_pack(row))
+    finally:
+        db.text_factory = str
+    return digest.digest()
+
+
+def _inspect(path: Path) -> Run:
+    """The run in a sound file of ours. Whatever else the file may be, it is not changed."""
     logged = Path(f"{path.resolve()}-wal").exists()
     with closing(_connect(path, "mode=ro" if logged else "immutable=1")) as db:
+        db.execute("BEGIN")  # one view, though a writer may be at work
         if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise StoreError(f"{path}: not a results file of ate-bench")
         version = db.execute("PRAGMA user_version").fetchone()[0]
         if version != FORMAT:
             raise StoreError(f"{path}: has format {version}, but this ate-bench reads {FORMAT}; upgrade it")
-        row = db.execute("SELECT record FROM run").fetchone()
-        if row is None or (thorough and db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok"):
+        row = db.execute("SELECT CAST(record AS BLOB) FROM run").fetchone()
+        if not (row and row[0]) or db.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
             raise sqlite3.DatabaseError("failed its integrity check")
+        sealed = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'seal'").fetchone()
+        if sealed and db.execute("SELECT CAST(sha256 AS BLOB) FROM seal").fetchone() != (_digest(db),):
+            raise sqlite3.DatabaseError("its contents changed after it was closed")
         return msgspec.json.decode(row[0], type=Run)
 
 
@@ -126,6 +148,7 @@ class Store:
                 if self._db.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
                     self._db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA journal_mode = WAL")
                 self._db.executescript("PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON")
+                self._db.execute("DROP TABLE IF EXISTS seal")
             else:
                 self._db.execute("SELECT 1 FROM run").fetchall()
         except sqlite3.OperationalError:
@@ -163,7 +186,7 @@ class Store:
             if not path.is_file():
                 raise StoreError(f"{path}: no such file; give a run's folder or its {FILE_NAME}")
         with _explained(path, "open it"):
-            run = _inspect(path, thorough=write)
+            run = _inspect(path)
             if write:
                 _drop_drafts(path.parent)
             return cls(path, run, write)
@@ -175,10 +198,13 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        """Fold the log into the file, which then stands alone."""
+        """Seal the file and fold the log into it, so that it stands alone."""
         with self._lock, _explained(self.path, "close it"), closing(self._db):
             if self._writing:
                 self._writing = False
+                with suppress(sqlite3.OperationalError), self._db:  # on a full disk it stays unsealed
+                    self._db.execute("BEGIN")
+                    self._db.execute("CREATE TABLE seal AS SELECT ? AS sha256", (_digest(self._db),))
                 self._db.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
                 with suppress(sqlite3.OperationalError):  # a reader has it open: the log stays, unneeded
                     self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY")
