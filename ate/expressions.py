@@ -10,9 +10,8 @@ from functools import lru_cache
 from typing import Any
 
 from ate.errors import InputError, unknown
-from ate.quantities import with_plain_numbers
+from ate.quantities import MAX_LENGTH, with_plain_numbers
 
-MAX_LENGTH = 1000
 MAX_DEPTH = 40
 
 Names = Mapping[str, Any]
@@ -65,6 +64,8 @@ def syntax(text: str) -> ast.expr:
     """The syntax tree of `text`, with its quantities turned into numbers."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"an expression may have at most {MAX_LENGTH} characters")
+    if "#" in text:  # Python would drop the rest as a comment
+        raise InputError(f"cannot read {text!r} as a number or an expression")
     try:
         tree = ast.parse(re.sub(r"\s+", " ", with_plain_numbers(text)).strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):

@@ -2,38 +2,62 @@
 
 import math
 import re
+import unicodedata
 from decimal import Decimal, DecimalException
 
 from ate.errors import InputError
 
-_PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
-_UNITS = {
-    **{unit: unit for unit in ("V", "A", "s", "F", "Hz", "W", "°C", "V/°C", "V/V", "V/A")},
-    **dict.fromkeys(("C", "degC"), "°C"),
-    **dict.fromkeys(("V/C", "V/K"), "V/°C"),
-    **dict.fromkeys(("Ω", "ohm", "Ohm", "OHM", "ohms", "Ohms"), "Ω"),
-    "v": "V",
-    "a": "A",
+MAX_LENGTH = 1000  # of a quantity or an expression
+
+_PREFIXES = {"p": -12, "P": -12, "n": -9, "N": -9, "u": -6, "U": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
+_UNITS = {  # by their spelling in lower case
+    **{unit.lower(): unit for unit in ("V", "A", "s", "F", "Hz", "W", "Ω", "°C", "V/°C", "V/V", "V/A")},
+    **dict.fromkeys(("c", "degc"), "°C"),
+    **dict.fromkeys(("v/c", "v/k", "v/degc"), "V/°C"),
+    **dict.fromkeys(("ohm", "ohms"), "Ω"),
     "sec": "s",
     "": "",
 }
+_MEGA = ("Ω", "Hz", "")  # before any other unit, M is an m that lost its case
+_CASE_LOST = ("MOHM", "MOHMS", "mω", "MHZ", "mhz")
 _LOOKALIKES = str.maketrans(
-    {"\u00b5": "u", "\u03bc": "u", "\u2126": "Ω", "℃": "°C", "º": "°", "\u2212": "-", "\u2013": "-", "×": "*"}
+    {
+        # Full-width ASCII and units in one square, as Chinese and Japanese keyboards type them.
+        **{
+            chr(code): unicodedata.normalize("NFKC", chr(code)).replace("\u03bc", "u")
+            for code in (*range(0xFF01, 0xFF5F), *range(0x3380, 0x3385), *range(0x33B0, 0x33C2))
+        },
+        **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63", "-"),
+        **dict.fromkeys("\u00b5\u03bc", "u"),
+        **dict.fromkeys("º˚", "°"),
+        "\u2126": "Ω",
+        "℃": "°C",
+        "×": "*",
+    }
 )
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = r"(?:[0-9]++\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _QUANTITY = re.compile(rf"([-+]?{_NUMBER})\s*((?:[^\W\d]|[°%])[^\s0-9.,*+-]*|)")
-_IN_TEXT = re.compile(rf"(?<![\w.])({_NUMBER})\s*(?!(?:if|else|and|or)\b)((?:°C|[^\W\d_]+)(?:/°C)?|%)?")
+_IN_TEXT = re.compile(rf"(?<![\w.])({_NUMBER})\s*(?!(?:if|else|and|or)\b)((?:°[Cc]|[^\W\d_]+)(?:/°[Cc])?|%)?")
+
+
+def plain_signs(text: str) -> str:
+    """`text` with one spelling for each of µ, Ω, ℃ and the minus."""
+    return text if text.isascii() else text.translate(_LOOKALIKES)
 
 
 def parse_unit(text: str) -> tuple[str, int]:
     """A unit's base unit and power of ten: `mV` gives ("V", -3). m and M are never taken for each other."""
-    spelled = text.translate(_LOOKALIKES).replace(" ", "")
+    spelled = "".join(plain_signs(text).split())
     if spelled == "%":
         return "", -2
-    if spelled in _UNITS:
-        return _UNITS[spelled], 0
-    if spelled[0] in _PREFIXES and spelled[1:] in _UNITS:
-        return _UNITS[spelled[1:]], _PREFIXES[spelled[0]]
+    if spelled.lower() in _UNITS:
+        return _UNITS[spelled.lower()], 0
+    if spelled[0] in _PREFIXES and (base := _UNITS.get(spelled[1:].lower())) is not None:
+        if spelled in _CASE_LOST or (spelled[0] == "M" and base not in _MEGA):
+            mega = f", or M{base} for mega" if base in _MEGA else ""
+            raise InputError(f"{text!r} may be milli or mega; write m{base} for milli{mega}")
+        if base or spelled not in "PNU":
+            return base, _PREFIXES[spelled[0]]
     raise InputError(f"unknown unit {text!r}; use V, A, s, F, Ω or °C, after p, n, µ, m, k or M if need be")
 
 
@@ -50,7 +74,7 @@ def scaled(number: str | float, power: int) -> float:
 
 def split_quantity(text: str) -> tuple[str, str] | None:
     """The number and the unit of `text`, if it is one quantity."""
-    found = _QUANTITY.fullmatch(text.translate(_LOOKALIKES).strip())
+    found = len(text) <= MAX_LENGTH and _QUANTITY.fullmatch(plain_signs(text).strip())
     return (found[1], found[2]) if found else None
 
 
@@ -58,22 +82,24 @@ def parse_quantity(text: str, unit: str | None = None) -> float:
     """The value of `text`. If it names a unit, that must be `unit`."""
     found = split_quantity(text)
     if not found:
-        raise InputError(f"cannot read {text!r} as a number, such as 4.35, 12ms or 3.2uA")
+        raise InputError(f"cannot read {text[:80]!r} as a number, such as 4.35, 12ms or 3.2uA")
     base, power = parse_unit(found[1])
     if base and unit is not None and base != unit:
         raise InputError(f"{text!r} is in {base}, but {unit or 'a plain number'} is needed")
+    if found[1] == "M" and unit is not None and unit not in _MEGA:
+        raise InputError(f"{text!r} may be milli or mega; write m{unit} for milli")
     return scaled(found[0], power)
 
 
 def with_units(text: str) -> str:
     """`text` with each quantity in it written as its base unit, in quotes; a plain number becomes ""."""
-    return _IN_TEXT.sub(lambda found: f"{parse_unit(found[2] or '')[0]!r} ", text.translate(_LOOKALIKES))
+    return _IN_TEXT.sub(lambda found: f"{parse_unit(found[2] or '')[0]!r} ", plain_signs(text))
 
 
 def with_plain_numbers(text: str) -> str:
     """`text` with each quantity in it written as a plain number."""
     return _IN_TEXT.sub(
-        lambda found: f"{scaled(found[1], parse_unit(found[2] or '')[1])!r} ", text.translate(_LOOKALIKES)
+        lambda found: f"{scaled(found[1], parse_unit(found[2] or '')[1])!r} ", plain_signs(text)
     )
 
 

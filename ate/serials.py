@@ -4,10 +4,21 @@ import re
 from pathlib import Path
 
 from ate.errors import InputError, at
-from ate.files.text import read_text
+from ate.files.tables import Columns, read_table
 
 LONGEST = 64
 MOST_CHIPS = 1_000_000
+
+_HEADINGS = ("serials", "serial_number", "serial_numbers", "serialnumber", "serial_no", "sn", "s_n", "序列号")
+_COLUMNS = Columns(["serial"], aliases=dict.fromkeys(_HEADINGS, "serial"), ignore_others=True, bare=True)
+_MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_MANGLED = {  # what a spreadsheet makes of text that looks like one of these
+    "number": re.compile(r"\d(?:[.,]\d+)?[Ee][+]\d+|\d[.,]\d+[Ee]-?\d+"),
+    "date": re.compile(
+        rf"\d\d?-{_MONTH}(?:-\d+)?|{_MONTH}-\d\d|\d+月\d+日"
+        r"|(?:(?:19|20)\d\d[-/][01]?\d[-/][0-3]?\d|[0-3]?\d[/.][0-3]?\d[/.](?:19|20)\d\d)(?:[ T][\d:]+)?"
+    ),
+}
 
 
 def checked_serial(text: str) -> str:
@@ -28,12 +39,32 @@ def counted(first: str, count: int) -> list[str]:
 
 
 def read_serials(path: Path) -> list[str]:
+    rows = read_table(path, _COLUMNS)
     lines: dict[str, int] = {}
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        if line.strip() and (lines or line.strip().lower() != "serial"):
-            with at(f"{path}, line {number}"):
-                if lines.setdefault(serial := checked_serial(line), number) != number:
-                    raise InputError(f"{serial} is on line {lines[serial]} too")
+    for row in rows:
+        with at(row.place):
+            serial = checked_serial(row["serial"])
+            for kind, pattern in _MANGLED.items():
+                if pattern.fullmatch(serial):
+                    raise InputError(
+                        f"{serial} looks like a serial that a spreadsheet turned into a {kind}; "
+                        "format the column as text, and enter the serials again"
+                    )
+            if lines.setdefault(serial, row.line) != row.line:
+                raise InputError(f"{serial} is on line {lines[serial]} too")
     if not lines:
         raise InputError(f"{path}: holds no serial")
+    wordy = [row for row in rows if _is_wordy(row["serial"])]
+    # A title taken for a serial would give every chip its neighbour's.
+    if not rows[0].headed and wordy[:1] == rows[:1] and wordy[-1] is not rows[-1]:
+        raise InputError(
+            f"{rows[0].place}: {rows[0]['serial']!r} may be a title or a serial; "
+            "put the heading 'serial' above the first serial"
+        )
+    if re.match(r"(?i)(total|sum|count|合计)\b(?![-_])", rows[-1]["serial"]):
+        raise InputError(f"{rows[-1].place}: {rows[-1]['serial']!r} looks like a total; delete the row")
     return list(lines)
+
+
+def _is_wordy(text: str) -> bool:
+    return " " in text or text.startswith("#") or not re.search("[0-9]", text)

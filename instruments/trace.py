@@ -16,6 +16,8 @@ from instruments.clock import Clock, RealClock
 from instruments.errors import LinkError
 
 FORMAT = 1
+MAX_BYTES = 2_000_000_000
+MAX_LINE = 50_000_000
 
 Reply = tuple[str, bytes]  # the text, and the binary block if there is one
 
@@ -130,17 +132,22 @@ class Replay:
         self.clock = _ReplayedClock()
         self._stopped = False
         self._events: deque[tuple[int, _Event]] = deque()
-        with path.open("rb") as lines:
+        if path.stat().st_size > MAX_BYTES:
+            raise ValueError(f"{path}: a trace may have at most {MAX_BYTES // 10**9} GB")
+        with path.open("rb") as file:
+            lines = iter(lambda: file.readline(MAX_LINE), b"")
             try:
-                start = msgspec.json.decode(lines.readline(), type=_Start)
-            except ValueError:
+                start = msgspec.json.decode(next(lines, b""), type=_Start)
+            except (ValueError, RecursionError):
                 raise ValueError(f"{path}: is not a trace") from None
             if start.trace != FORMAT:
                 raise ValueError(f"{path}: has trace format {start.trace}, and this version reads {FORMAT}")
             for number, line in enumerate(lines, 2):
+                if len(line) == MAX_LINE:
+                    raise ValueError(f"{path}, line {number}: a line may have at most {MAX_LINE // 10**6} MB")
                 try:
                     self._events.append((number, msgspec.json.decode(line, type=_Event)))
-                except ValueError as error:
+                except (ValueError, RecursionError) as error:
                     if line.endswith(b"\n"):  # a kill or a full disk leaves half a last line
                         raise ValueError(f"{path}, line {number}: {error}") from None
         self.header = start.header

@@ -1,6 +1,7 @@
 """Getting at a real bench: its VISA library, and the lock that keeps it to one user at a time."""
 
 import hashlib
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -32,10 +33,12 @@ def overdue(bench: BenchFile) -> list[str]:
 def visa_manager(bench: BenchFile) -> ResourceManager:
     if names := examples(bench):
         raise InputError(f"instruments.{names[0]}: this is still the example address; put in your own")
+    # pyvisa looks at its variable only when it is given no backend.
+    library = (bench.visa == "@ivi" and os.environ.get("PYVISA_LIBRARY")) or bench.visa
     try:
-        return ResourceManager(bench.visa)
+        return ResourceManager(library)
     except (OSError, ValueError) as error:
-        raise InputError(f"visa: cannot load the VISA library {bench.visa!r}: {error}") from None
+        raise InputError(f"visa: cannot load the VISA library {library!r}: {error}") from None
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The bench file: which instruments there are, and how they are wired."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from datetime import date
@@ -17,6 +18,8 @@ from instruments import drivers
 from instruments.drivers.plugins import PluginError
 from instruments.link import check_address, checked_settings
 from instruments.roles import Chamber, Meter, Scope, SourceSpec, Switch
+
+MOST_INSTRUMENTS = 256
 
 Terminal = tuple[str, int]  # an instrument's name, and a channel or relay number
 
@@ -122,6 +125,7 @@ def load_bench(path: Path) -> BenchFile:
     data = read_toml(path)
     with at(path):
         bench = convert(data, BenchFile)
+        _check_harmless(bench)
         for name in bench.instruments:
             with at(f"instruments.{name}"):
                 bench.driver(name)
@@ -139,11 +143,28 @@ def load_bench(path: Path) -> BenchFile:
     return bench
 
 
+def _check_harmless(bench: BenchFile) -> None:
+    """A bench file is passed around as data, so it must not be able to load code or write files."""
+    if not re.fullmatch(r"@[a-z][a-z0-9_]*", bench.visa):
+        raise InputError(
+            'visa: give a backend, such as "@py" or "@ivi". A library\'s path would run its code, '
+            "so that goes in the environment variable PYVISA_LIBRARY"
+        )
+    if max(len(bench.instruments), len(bench.sites) + 1) > MOST_INSTRUMENTS:
+        raise InputError(f"a bench may have at most {MOST_INSTRUMENTS} instruments and as many sites")
+    for name, instrument in bench.instruments.items():
+        if not name.isprintable():
+            raise InputError(f"instruments: {name!r} is not a printable name")
+        # pyserial takes a URL for a port, and some of those write files.
+        if not instrument.address.isprintable() or "://" in instrument.address:
+            raise InputError(f"instruments.{name}: {instrument.address!r} is not a VISA address")
+
+
 def _terminal(text: str) -> Terminal:
     name, dot, channel = text.rpartition(".")
     if not dot:
         return text, 1
-    if not channel.isdecimal():
+    if not channel.isdecimal() or len(channel) > 3:
         raise InputError(f"{text!r} is not a source channel, such as smu1.2")
     return name, int(channel)
 

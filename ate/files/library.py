@@ -1,5 +1,6 @@
 """Where data files are looked for: the user's library folders, then the shipped data."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
@@ -25,10 +26,18 @@ def folders(kind: Kind, library: Sequence[Path] = ()) -> list[Path]:
 
 
 def find(kind: Kind, filename: str, library: Sequence[Path] = ()) -> Path:
-    """The file of that name. Its case is ignored, so a library works alike on Windows and Linux."""
+    """The file of that name. Its case is ignored, so a library works alike on Windows and Linux.
+
+    A workbook can stand in for a CSV file.
+    """
     searched = folders(kind, library)
+    names = {filename.lower(), re.sub(r"\.csv$", ".xlsx", filename.lower())}
     for folder in searched:
-        for path in sorted(folder.glob("*")):
-            if path.name.lower() == filename.lower():
-                return path
+        found = sorted(path for path in folder.glob("*") if path.name.lower() in names)
+        if len(found) > 1:
+            raise InputError(
+                f"{folder}: holds both {found[0].name} and {found[1].name}; keep the one that counts"
+            )
+        if found:
+            return found[0]
     raise InputError(f"no {filename} in {' or '.join(map(str, searched))}")

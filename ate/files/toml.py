@@ -1,5 +1,6 @@
 """TOML files, checked against msgspec Structs."""
 
+import math
 import re
 import tomllib
 from collections.abc import Iterator
@@ -14,17 +15,31 @@ from ate.files.text import read_text
 
 T = TypeVar("T")
 
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+
+_STRING = r"""(?:"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_STRING = r'''"""(?:[^\\]|\\[\s\S])*?(?:"{3,5}|\Z)''' + r"|'''[\s\S]*?(?:'{3,5}|\Z)"
+# Strings and comments match as a whole, and so are kept as they are.
+_PASTED = re.compile(rf"""{_LONG_STRING}|{_STRING}|["'#].*|[^\0-\x7f]""")
+_PLAIN = {**dict.fromkeys("\xa0\u2009\u202f\u3000", " "), **dict.fromkeys("\u2212\u2013", "-"), "\u200b": ""}
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:[\w-]++|{_STRING})[ \t]*+){{{MAX_DEPTH}}}")
 _TOML_WORDS = {"object": "table", "str": "text", "float": "number", "int": "integer", "array": "list"}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's contents. Errors name the file."""
+    text = _PASTED.sub(lambda found: _PLAIN.get(found[0], found[0]), read_text(path, MAX_BYTES))
     try:
-        return tomllib.loads(read_text(path), parse_float=_number)
+        if _DEEP_KEY.search(text):  # tomllib's time grows with the square of a key's length
+            raise RecursionError
+        data = tomllib.loads(text)
+        _check_values(data, [])
     except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}{_hint(text, str(error))}") from None
     except RecursionError:
-        raise InputError(f"{path}: values nest too deeply") from None
+        raise InputError(f"{path}: values may nest at most {MAX_DEPTH} deep") from None
+    return data
 
 
 def convert(data: Any, type: type[T]) -> T:
@@ -35,10 +50,30 @@ def convert(data: Any, type: type[T]) -> T:
         raise InputError(_fault(data, type, "")) from None
 
 
-def _number(text: str) -> float:
-    if "nan" in text:  # every comparison with it is false, so no check would catch it
-        raise ValueError("nan is not a number that can be used")
-    return float(text)
+def _check_values(value: Any, keys: list[str]) -> None:
+    if len(keys) > MAX_DEPTH:
+        raise RecursionError
+    if isinstance(value, dict | list):
+        for key, child in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            _check_values(child, [*keys, str(key)])
+    elif isinstance(value, float) and math.isnan(value):  # every comparison with it is false
+        raise ValueError(f"{'.'.join(keys)}: nan is not a number that can be used")
+    elif isinstance(value, int) and abs(value) >= 2**63:
+        raise ValueError(f"{'.'.join(keys)}: the number is too large")
+
+
+def _hint(text: str, error: str) -> str:
+    """The likely cause of a syntax error."""
+    place = re.search(r"at line (\d+)", error)
+    line = re.sub(rf"{_STRING}|#.*", "", text.split("\n")[int(place[1]) - 1][:1000]) if place else ""
+    for sign, hint in (
+        ("[“”‘’„]", 'use straight quotes, as in "50mV"'),
+        (r"= *-?\d+,\d", "write numbers with a decimal point"),
+        (r"\d *(?![eE][-+\d])[^\W\d_]+ *(?:[,}\]]|$)", 'put a number with a unit in quotes, as in "50mV"'),
+    ):
+        if re.search(sign, line):
+            return f"; {hint}"
+    return ""
 
 
 def _fault(data: Any, kind: Any, path: str) -> str | None:

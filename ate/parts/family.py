@@ -17,7 +17,9 @@ from ate.parts.part import Part
 from ate.parts.pins import Pin, Rating, read_component, read_pin, read_ratings
 from ate.parts.schema import PartFile, Value, VariantEntry
 from ate.parts.table import VDD, read_limits
-from ate.quantities import base_unit, parse_quantity
+from ate.quantities import base_unit, parse_quantity, parse_unit, split_quantity
+
+MOST = {"pins": 128, "parameters": 1000, "options": 100, "rules": 100, "variants": 1000, "board": 100}
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Listing:
     file: PartFile
     constants: dict[str, float]
     options: dict[str, Option]  # those left to choose
+    units: dict[str, str]  # of the constants and options; empty where a constant names none
     sources: dict[str, str]  # this variant's own names for the table's sources
 
     @property
@@ -41,6 +44,9 @@ def read_family(path: Path) -> list[Listing]:
     data = read_toml(path)
     with at(path):
         file = convert(data, PartFile)
+        for key, most in MOST.items():
+            if len(getattr(file, key)) > most:
+                raise InputError(f"{key}: a part file may have at most {most}")
         _check_spelling("pins", file.pins)
         _check_spelling("parameters", file.parameters, reserved=VDD)
         _check_spelling("options", file.options, reserved=VDD)
@@ -52,8 +58,8 @@ def _check_spelling(key: str, names: Iterable[str], reserved: str = "") -> None:
     """Names appear in expressions, and are typed in any case."""
     seen = set()
     for name in names:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-            raise InputError(f"{key}: {name!r} must be a letter followed by letters, digits or _")
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
+            raise InputError(f"{key}: {name!r} must be a letter followed by up to 63 letters, digits or _")
         if name == reserved or iskeyword(name):
             raise InputError(f"{key}: {name!r} has its own meaning in expressions; choose another name")
         if name.lower() in seen:
@@ -63,22 +69,27 @@ def _check_spelling(key: str, names: Iterable[str], reserved: str = "") -> None:
 
 def _listing(name: str, variant: VariantEntry, path: Path, file: PartFile) -> Listing:
     _check_spelling(f"variants.{name}.constants", variant.constants, reserved=VDD)
-    constants, options = {}, {}
+    if not re.fullmatch(r"\w[\w .+#()-]{0,63}", name):  # it becomes part of a folder's name
+        raise InputError(f"a part's name is up to 64 letters, digits, spaces and . + # ( ) - _, not {name!r}")
+    constants, options, units = {}, {}, {}
     for key, value in variant.constants.items():
         with at(f"variants.{name}.constants.{key}"):
-            constants[key] = parse_quantity(str(value))
+            stated = file.options.get(key) or file.parameters.get(key)
+            constants[key] = parse_quantity(str(value), parse_unit(stated.unit)[0] if stated else None)
+            units[key] = parse_unit(quantity[1])[0] if (quantity := split_quantity(str(value))) else ""
     known = [*constants, *file.options]
     for key, entry in file.options.items():
         with at(f"options.{key}"):
             option = read_option(entry)
             for example in option.examples:
                 check_names(example, known)
+        units[key] = option.unit
         if key not in constants:
             options[key] = option
     with at("rules"):
         for rule in file.rules:
             check_names(rule, known)
-    return Listing(name, path, file, constants, options, variant.sources)
+    return Listing(name, path, file, constants, options, units, variant.sources)
 
 
 def build_part(listing: Listing, table: Path, given: Mapping[str, Value], examples: bool) -> Part:
@@ -94,7 +105,7 @@ def build_part(listing: Listing, table: Path, given: Mapping[str, Value], exampl
         board, units = {}, {}
         for name, component in file.board.items():
             with at(f"board.{name}"):
-                board[name] = read_component(name, component, list(pins), options)
+                board[name] = read_component(name, component, list(pins), options, listing.units)
         for name, entry in file.parameters.items():
             with at(f"parameters.{name}"):
                 units[name] = base_unit(entry.unit)
@@ -108,7 +119,7 @@ def build_part(listing: Listing, table: Path, given: Mapping[str, Value], exampl
             )
             for row in own
         ]
-        for name, own in read_limits(table, units, list(options)).items()
+        for name, own in read_limits(table, units, listing.units).items()
     }
     limits = Limits(rows, options)
     return Part(

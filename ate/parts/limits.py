@@ -10,6 +10,8 @@ from ate.expressions import expression
 from ate.parts.table import VDD, LimitRow
 from ate.quantities import clean
 
+MAX_CHAIN = 50
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -51,7 +53,13 @@ class Limits:
             place = rows[cycle[0]][0].place
             raise InputError(f"{place}: limits refer to themselves: {' -> '.join(cycle)}") from None
         edges = {edge for own in rows.values() for row in own for edge in row.band}
+        depths: dict[str, int] = {}
         for name in order:
+            depths[name] = 1 + max((depths[need] for need in self.needs[name]), default=0)
+            if depths[name] > MAX_CHAIN:
+                raise InputError(
+                    f"{rows[name][0].place}: limits may refer to others at most {MAX_CHAIN} deep"
+                )
             for row in rows[name]:
                 for temp_c in edges if self.needs[name] else row.band[:1]:
                     if row.band[0] <= temp_c <= row.band[1]:

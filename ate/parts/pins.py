@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ate.dimensions import check_unit
 from ate.errors import InputError, at, match
 from ate.expressions import expression
 from ate.parts.options import check_names
@@ -64,6 +65,7 @@ def _bound(source: Value, pins: list[str], ground: str) -> tuple[str, float]:
     bound = expression(source)
     if not bound.names:
         return ground, parse_quantity(str(source), "V")
+    check_unit(bound.text, "V", dict.fromkeys(pins, "V"))
     ref = min(bound.names)
     if len(bound.names) == 1:
         offset = bound({ref: 0.0})
@@ -85,13 +87,15 @@ def read_pin(
 
 
 def read_component(
-    name: str, entry: ComponentEntry, pins: list[str], options: Mapping[str, float]
+    name: str, entry: ComponentEntry, pins: list[str], options: Mapping[str, float], units: Mapping[str, str]
 ) -> Component:
     def size(key: str, source: Value | None, unit: str) -> float | None:
         if source is None:
             return None
         with at(key):
             formula = expression(source)
+            if formula.names:
+                check_unit(formula.text, unit, {name: each for name, each in units.items() if each})
             value = clean(formula(options)) if formula.names else parse_quantity(str(source), unit)
             if value <= 0:
                 raise InputError("must be above 0")

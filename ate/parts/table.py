@@ -1,4 +1,4 @@
-"""Reading a limit table, `limits/FAMILY.csv`. Whatever could be misread is refused."""
+"""Reading a limit table, `limits/FAMILY.csv` or `.xlsx`. Whatever could be misread is refused."""
 
 import math
 import re
@@ -6,19 +6,38 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ate.errors import InputError, at, match
-from ate.expressions import expression
-from ate.files.tables import Row, read_table
+from ate.dimensions import check_unit
+from ate.errors import InputError, at, gathered, match
+from ate.expressions import FUNCTIONS, expression
+from ate.files.tables import Columns, Row, read_table
 from ate.parts.options import check_names
-from ate.quantities import parse_quantity, parse_unit, scaled, split_quantity
+from ate.quantities import parse_quantity, parse_unit, plain_signs, scaled, split_quantity
 
 VDD = "VDD"  # in an expression: the supply voltage of the row's test condition
 
-REQUIRED = ("parameter", "low", "high", "unit")
-OPTIONAL = ("typ", "from_c", "to_c", "vdd", "by_design", "source", "conditions", "description", "note")
-ALIASES = {"min": "low", "max": "high"}
-BLANKS = ("", "-", "\u2013", "\u2014", "\u2212")
-FLAGS = {"yes": True, "true": True, "no": False, "false": False, **dict.fromkeys(BLANKS, False)}
+MAX_BANDS = 50
+MAX_ERRORS = 20  # more would bury the first
+
+_HEADINGS = {
+    "parameter": ("symbol", "param", "name", "item", "符号", "参数", "项目"),
+    "low": ("min", "minimum", "lower", "low_limit", "lower_limit", "lsl", "最小值"),
+    "typ": ("typical", "nom", "nominal", "典型值"),
+    "high": ("max", "maximum", "upper", "high_limit", "upper_limit", "usl", "最大值"),
+    "unit": ("units", "单位"),
+    "vdd": ("vdd_v",),
+    "conditions": ("condition", "test_condition", "test_conditions", "条件", "测试条件"),
+    "note": ("notes", "comment", "comments", "remark", "remarks", "备注"),
+}
+COLUMNS = Columns(
+    required=("parameter", "low", "high", "unit"),
+    optional=("typ", "from_c", "to_c", "vdd", "by_design", "source", "conditions", "description", "note"),
+    numbers=("low", "typ", "high", "from_c", "to_c", "vdd"),
+    aliases={heading: name for name, headings in _HEADINGS.items() for heading in headings},
+    preferred="symbol",  # beside it, a datasheet's Parameter column is a description
+    most_rows=5000,
+)
+_BLANK = re.compile("[-\u2014\u2015]*")
+FLAGS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 
 Cell = float | str | None  # a number in SI base units, an expression, or no limit
 
@@ -35,17 +54,27 @@ class LimitRow:
     conditions: str
 
 
-def read_limits(path: Path, units: Mapping[str, str], options: list[str]) -> dict[str, list[LimitRow]]:
-    """The rows of each parameter in `units`, narrowest band first."""
+def read_limits(
+    path: Path, units: Mapping[str, str], options: Mapping[str, str]
+) -> dict[str, list[LimitRow]]:
+    """The rows of each parameter in `units`, narrowest band first. `options` has the units of the options."""
     table: dict[str, list[LimitRow]] = {name: [] for name in units}
-    for row in read_table(path, REQUIRED, OPTIONAL, aliases=ALIASES):
-        with at(row.place):
-            name = match("parameter", row["parameter"], units)
-            with at(name):
-                new = _read_row(row, units[name], [*options, *units, VDD])
-                for old in table[name]:
-                    _check_nested(new.band, old.band)
-            table[name].append(new)
+    known = {**units, **options, VDD: "V"}
+    bands = set()
+    with gathered() as each:
+        for row in read_table(path, COLUMNS):
+            with each, at(row.place):
+                name = match("parameter", row["parameter"], units)
+                with at(name):
+                    new = _read_row(row, units[name], known, f"{path.name}, line {row.line}")
+                    for old in table[name]:
+                        _check_nested(new.band, old.band)
+                table[name].append(new)
+                bands.add(new.band)
+            if len(each.lines) >= MAX_ERRORS:
+                break
+            if len(bands) > MAX_BANDS:
+                raise InputError(f"{row.place}: a table may have at most {MAX_BANDS} different bands")
     if missing := [name for name, rows in table.items() if not rows]:
         raise InputError(
             f"{path}: no row for {', '.join(missing)}; to record a value without judging it, "
@@ -54,8 +83,8 @@ def read_limits(path: Path, units: Mapping[str, str], options: list[str]) -> dic
     return {name: sorted(rows, key=lambda row: row.band[1] - row.band[0]) for name, rows in table.items()}
 
 
-def _read_row(row: Row, unit: str, known: list[str]) -> LimitRow:
-    base, power = parse_unit(row["unit"])
+def _read_row(row: Row, unit: str, known: Mapping[str, str], source: str) -> LimitRow:
+    base, power = parse_unit(_filled(row["unit"]))
     if base != unit:
         raise InputError(f"the unit is {row['unit']!r}, but this parameter is in {unit or 'plain numbers'}")
 
@@ -65,7 +94,7 @@ def _read_row(row: Row, unit: str, known: list[str]) -> LimitRow:
 
     def number(column: str, unit: str) -> float | None:
         with at(column):
-            return None if row[column] in BLANKS else parse_quantity(row[column], unit)
+            return parse_quantity(row[column], unit) if _filled(row[column]) else None
 
     cells = cell("low"), cell("typ"), cell("high")
     names = frozenset(name for each in cells if isinstance(each, str) for name in expression(each).names)
@@ -82,14 +111,19 @@ def _read_row(row: Row, unit: str, known: list[str]) -> LimitRow:
         cells=cells,
         names=names,
         vdd=vdd,
-        by_design=FLAGS[match("by_design value", row["by_design"], FLAGS)],
-        source=row["source"] or f"{row.path.name}, line {row.line}",
-        conditions=row["conditions"],
+        by_design=FLAGS[match("by_design value", _filled(row["by_design"]) or "no", FLAGS)],
+        source=row.cells["source"].text or source,
+        conditions=row.cells["conditions"].text,
     )
 
 
-def _read_cell(text: str, unit: str, power: int, known: list[str]) -> Cell:
-    if text in BLANKS:
+def _filled(text: str) -> str:
+    """A dash is as good as an empty cell."""
+    return "" if _BLANK.fullmatch(plain_signs(text)) else text
+
+
+def _read_cell(text: str, unit: str, power: int, known: Mapping[str, str]) -> Cell:
+    if not _filled(text):
         return None
     if quantity := split_quantity(text):
         number, own_unit = quantity
@@ -98,18 +132,30 @@ def _read_cell(text: str, unit: str, power: int, known: list[str]) -> Cell:
         if parse_unit(own_unit)[0] != unit:
             raise InputError(f"{text!r} must be a plain number, or end in {unit or 'no unit'}")
         return parse_quantity(text)
-    if re.fullmatch(r"[^\w]?[\d.]*,[\d.,]+", text):
-        raise InputError(f"{text!r} has a comma; write numbers with a decimal point and no separators")
+    text = _respelled(text, [*known, *FUNCTIONS])
     if not expression(text).names:  # 4.33-4.37 is a range, not a difference
         raise InputError(f"{text!r} is neither one number nor an expression that uses a name")
-    check_names(text, known)
+    check_names(text, list(known))
     if "%" in text:
         raise InputError(f"{text!r} does not say what the percentage is of; write it like 0.9 * NAME")
+    if re.search(r"(?<![\w.])[\d.]+\s*M\b", plain_signs(text)):
+        raise InputError(f"the M in {text!r} may be milli or mega; give the unit too")
     if power:
         raise InputError(
             f"{text!r} is worked out in {unit}, so the row's unit must be {unit}, with no prefix"
         )
+    check_unit(text, unit, {name: each for name, each in known.items() if each})
     return text
+
+
+def _respelled(text: str, names: list[str]) -> str:
+    """With each name in its own case, where only one is spelled so."""
+
+    def spelling(found: re.Match[str]) -> str:
+        alike = [name for name in names if name.lower() == found[2].lower()]
+        return alike[0] if len(alike) == 1 and not found[1] else found[0]
+
+    return re.sub(r"((?<![\w.])[\d.]+(?:[eE][-+]?\d+)?\s*)?([A-Za-z]\w*)", spelling, text)
 
 
 def _check_nested(one: tuple[float, float], other: tuple[float, float]) -> None:

@@ -1,25 +1,29 @@
 import pytest
 
 from ate.errors import InputError
-from ate.files.tables import read_table
+from ate.files.tables import Columns, read_table
 
 
 def read(tmp_path, text, **keywords):
     path = tmp_path / "t.csv"
     path.write_bytes(text.encode("utf-8"))
-    return read_table(path, ("serial", "value"), ("note",), **keywords)
+    return read_table(path, Columns(("serial", "value"), ("note",), **keywords))
+
+
+def texts(row):
+    return {name: row[name] for name in row.cells}
 
 
 @pytest.mark.parametrize("delimiter", ",;\t")
 def test_dialects_read_alike(tmp_path, delimiter):
     text = "\ufeffLot 7\r\n\r\n Value | SERIAL |\r\n||\r\n1E-06 | 007|\r\n".replace("|", delimiter)
     (row,) = read(tmp_path, text)
-    assert (row.line, row.cells) == (5, {"serial": "007", "value": "1E-06", "note": ""})
+    assert (row.line, texts(row)) == (5, {"serial": "007", "value": "1E-06", "note": ""})
 
 
 def test_aliases_and_other_columns(tmp_path):
     (row,) = read(tmp_path, "id,value,colour\n1,2,red", aliases={"id": "serial"}, ignore_others=True)
-    assert row.cells == {"serial": "1", "value": "2", "note": ""}
+    assert texts(row) == {"serial": "1", "value": "2", "note": ""}
 
 
 @pytest.mark.parametrize(

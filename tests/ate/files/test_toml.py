@@ -39,7 +39,7 @@ def test_encodings(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("data", "cause"), [(b"a = 1\nb =", "Invalid"), (b"a = nan", "nan"), (b"\na = '\xb5'", "line 2.*UTF-8")]
+    ("data", "cause"), [(b"a = 1\nb =", "Invalid"), (b"a = nan", "nan"), (b"\na = '\x81'", "line 2.*UTF-8")]
 )
 def test_bad_files_are_named(tmp_path, data, cause):
     path = tmp_path / "a.toml"

@@ -106,7 +106,14 @@ def test_the_hash_covers_the_limits_and_not_how_they_are_written(load):
         (",s,", ",ms,", "line 4: td: low: .* no prefix"),
         ("0.4 * VDD", "VDD - 60%", "percentage"),
         ("0.4 * VDD", "0.4 * VDDD", "line 5: .* did you mean 'VDD'"),
-        ("0.4 * VDD", "td", "line 5: .* td, which has no typ"),
+        (
+            "1.5s * CCT / 0.1uF,s,\nVstb,22,28,0.4",
+            "2,s,\nVstb,22,28,td / 1s",
+            "line 5: .* td, which has no typ",
+        ),
+        ("0.4 * VDD", "Vd - 20ms", "line 5: .* term in s, but V"),
+        ("0.6 * VDD", "VDD + 20M", "line 5: .* milli or mega"),
+        ("0.6 * VDD", "VDD # - 1", "line 5: .* cannot read"),
         ("0.4 * VDD", "Vstb - 1", "line 5: .* refer to themselves"),
         ("V,4\n", "V,\n", "line 5: .* vdd column"),
     ],
@@ -127,10 +134,16 @@ def test_bad_tables(load, old, new, cause):
         ("VM = ", '"V-" = ', "pins: 'V-' must be"),
         ('["VDD", "VSS"]', '["VDD", "VDD"]', "taps: .* different pins"),
         ('"0.1uF"', '"1nF"', "options.CCT: default: .* not possible"),
+        ("VDD - 28", "VDD - 28mA", "pins.VM: .* term in A"),
+        ('farads = "CCT"', 'ohms = "CCT"', "board.C1: ohms: .* term in F"),
+        ("[board]", '[variants."../x"]\n[board]', "a part's name"),
+        ("[board]", '[variants.X1.constants]\nVd = "4ms"\n[board]', "constants.Vd: .* V is needed"),
+        ("VSS = {", "".join(f"P{n} = {{}}\n" for n in range(200)) + "VSS = {", "pins: .* at most 128"),
         ('farads = "CCT"', "farads = 0", "board.C1: farads: must be above 0"),
         ('unit = "s"', 'unit = "ms"', "parameters.td: .* no prefix"),
         ("td = ", "VD = ", "only in case"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_bad_part_files(load, old, new, cause):
     with pytest.raises(InputError, match=rf"X1\.toml.*{cause}"):
