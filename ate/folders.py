@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from ate.errors import InputError
+from ate.errors import InputError, at
 from ate.request import Request
 from reports.errors import StoreError
 from reports.records import Run
@@ -26,11 +26,9 @@ def folder_for(request: Request, part: str) -> Path:
         return out
     if request.resume:
         for path in sorted(RUNS.glob(f"*/{FILE_NAME}"), reverse=True):
-            if (run := _run_in(path.parent, quietly=True)) and (run.part, run.lot, run.made_from) == (
-                part,
-                request.lot,
-                [],
-            ):
+            with at("looking for the run to resume, as no --out names it"):
+                run = _run_in(path.parent)  # passing over a damaged one could resume an older run
+            if (run.part, run.lot, run.made_from) == (part, request.lot, []):
                 return path.parent
         raise InputError(
             f"no run of {part} with lot {request.lot!r} under {RUNS}/ to resume; give its folder with --out"
@@ -41,8 +39,9 @@ def folder_for(request: Request, part: str) -> Path:
 
 def resumed(folder: Path, new: Run) -> Run | None:
     """The record to go on with; None if the run never got as far as a file. Refuses what would mix unlike results."""
-    if not (folder / FILE_NAME).exists() or (old := _run_in(folder)) is None:
+    if not (folder / FILE_NAME).exists():
         return None
+    old = _run_in(folder)
     if old.made_from:
         raise InputError(f"{folder}: cannot be resumed: it was made from other runs")
     changed = [name for name in ("limits", "plan") if old.hashes.get(name) != new.hashes[name]]
@@ -73,11 +72,9 @@ def open_store(folder: Path, record: Run, resume: bool) -> Store:
     return store
 
 
-def _run_in(folder: Path, quietly: bool = False) -> Run | None:
+def _run_in(folder: Path) -> Run:
     try:
         with Store.open(folder) as store:
             return store.run
     except StoreError as error:
-        if quietly:
-            return None
         raise InputError(str(error)) from None

@@ -67,3 +67,12 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(good, tmp_path):
         except StoreError:
             refused += 1
     assert refused > 250
+
+
+def test_resume_does_not_pass_over_it_to_an_older_run(good, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, data in (("1", good.read_bytes()), ("2", b"damaged")):
+        (tmp_path / "runs" / name).mkdir(parents=True)
+        (tmp_path / "runs" / name / "results.db").write_bytes(data)
+    assert main([*RUN, "--resume"]) == 2
+    assert "not a results file" in capsys.readouterr().err

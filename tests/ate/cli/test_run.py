@@ -43,8 +43,8 @@ def test_units_and_negative_temperatures_work_as_typed(tmp_path):
     ]
     assert main(["run", "HY2131-AF1A", "--sim", *arguments]) == 1
     assert [(row["temp_c"], round(float(row["value"]) * 1e6, 1)) for row in rows(out / "results.csv")] == [
+        ("-5", 7.2),  # nearest to the room first
         ("-40", 7.2),
-        ("-5", 7.2),
     ]
 
 
