@@ -28,6 +28,11 @@ def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run
         notes.append(
             "The swept levels are not the datasheet's conditions, but its limits are applied all the same."
         )
+    for temp in campaign.temps:
+        if free := sum(part.limit(name, temp) is None for name in part.parameters):
+            notes.append(
+                f"At {temp:g} °C, {free} of the {len(part.parameters)} parameters have no limit to fail."
+            )
     if request.only:
         notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
     if not bench.chamber:

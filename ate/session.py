@@ -13,13 +13,14 @@ from ate.describe import describe
 from ate.errors import InputError, at
 from ate.estimate import estimate
 from ate.folders import folder_for, open_store, resumed
+from ate.parts import load_part
 from ate.request import Request, plan_work
 from ate.sequencer.handler import Handler, Operator
 from ate.sequencer.lot import Lot
 from ate.sequencer.run import Sequencer
 from ate.sequencer.turns import Turns, VirtualTurns
 from ate.sequencer.watcher import Outcome, Watcher
-from ate.sim.bench import SimBench
+from ate.sim.bench import Chips, SimBench
 from ate.sim.handler import SimHandler
 from instruments.clock import Clock, RealClock, VirtualClock
 from instruments.trace import Recorder, Replay
@@ -38,9 +39,7 @@ class Session:
         self.serials = request.serial_list()
         self.clock: Clock = VirtualClock() if request.chips else RealClock()
         self.turns = VirtualTurns(self.clock) if isinstance(self.clock, VirtualClock) else Turns()
-        first, *others = self.work.wirings
-        chips = request.chips
-        self.sim = SimBench(first, chips, self.clock, request.library, others) if chips else None
+        self.sim = self._simulated(request.chips) if request.chips else None
         self.manager = self.sim.manager if self.sim else self._manager()
         self.folder = folder_for(request, self.job.part.name)
         self.record = describe(request, self.work, self.serials)
@@ -100,6 +99,14 @@ class Session:
     @property
     def _real(self) -> bool:
         return self.sim is None
+
+    def _simulated(self, chips: Chips) -> SimBench:
+        """Other limits change how a chip is judged, and not the chip."""
+        request, (first, *others) = self.request, self.work.wirings
+        own = request.limits and load_part(
+            request.part, request.options, library=request.library, examples=True
+        )
+        return SimBench(first, chips, self.clock, request.library, others, own or None)
 
     def _manager(self) -> ResourceManager | Replay:
         with at(self.request.bench):

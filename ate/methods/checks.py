@@ -27,6 +27,13 @@ class Check(Method, kw_only=True):
             test.visit(stage)
         return Measured()
 
+    def applied(self, test: Context) -> str:
+        """For an operating range, which the ratings may keep from being tested to its end."""
+        if test.unit != "V":
+            return ""
+        supply = [test.volts(test.part.supply, each.state) for each in self._stages(test) if each.expect]
+        return f"Tested with {test.part.supply} from {min(supply):.4g} to {max(supply):.4g} V"
+
     def _stages(self, test: Context) -> list[Stage]:
         stages = [test.prelude[-1]]
         for step in self.steps:

@@ -139,6 +139,11 @@ class Context:
         for stage in self.prelude[1:] or self.prelude:
             self.visit(stage)
 
+    def restart(self) -> None:
+        """Cycle the power, which alone is sure to clear a latch or a count."""
+        self.bench.power_up(self.bench.needs)
+        self.bench.wait(self.value(self.settings.wake))
+
     def visit(self, stage: Stage) -> None:
         self.bench.move(stage.state)
         if stage.expect:

@@ -6,11 +6,10 @@ from ate.bench.state import Failure, Needs, Unable
 from ate.errors import InputError
 from ate.methods.base import Formula, Measured, Method, Outputs
 from ate.methods.context import Context, say
-from ate.methods.dips import Dips, Train
+from ate.methods.dips import LOOK_S, Dips, RanOn, Train
 from ate.methods.search import Bracket, OutOfReach, find, sweep
 from ate.methods.traces import series, trials_plot
 from ate.methods.trials import LATE_LOOKS, TOO_SLOW
-from instruments.errors import InstrumentError
 from reports.records import Plot
 
 SWEEP_STEP = 1e-4
@@ -95,14 +94,15 @@ def _learn(dips: Dips, widths: list[float]) -> tuple[bool | None, Train | None]:
     count is too short for that, the narrow ones are sent alone.
     """
     for graded, narrow in ((widths, widths[-1]), ([], 0.3 * (dips.test.limit.typ or widths[0] / 2))):
-        total = len(graded) * (dips.gap + _MESSAGES_S) + 0.02 * dips.count
+        total = len(graded) * (dips.gap + _MESSAGES_S) + 0.02 * dips.count + LOOK_S
         filler = [narrow] * (int(total / narrow) + 4)
         if narrow > 1e-3 and sum(graded) + total + len(filler) * 1.5 * _MESSAGES_S < 0.9 * dips.count:
             break
-    train = dips.shoot(graded, filler, True)
-    if train is None:  # the scope was not ready until the soonest that a pausing counter could end
-        return (False if dips.test.wait_for(dips.until, 0.0) is not None else None), None
-    if train.last_reset(True) is None or train.last_reset(False) is not None:
+    try:
+        train = dips.shoot(graded, filler, True)
+    except RanOn:
+        return False, None
+    if train is None or train.last_reset(True) is None or train.last_reset(False) is not None:
         return None, None
     return True, train if graded else None
 
@@ -126,7 +126,7 @@ def _dip_by_dip(dips: Dips, span: Bracket) -> Measured:
             if dipped < start + 0.9 * count and (not switched or bench.clock.now() < dipped + 0.995 * count):
                 log.append((width + widening, not switched))
                 return not switched
-        raise InstrumentError(TOO_SLOW)
+        raise Unable(TOO_SLOW)
 
     reach = Bracket(bench.shortest_pulse(), min(_LONGEST_DIP, 0.5 * count))
     try:

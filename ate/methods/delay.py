@@ -74,6 +74,7 @@ class Delay(Method, kw_only=True):
             else:
                 remember(test, found.value or 0.0)
                 return found
+            test.restart()
         raise InstrumentError(
             f"the scope never showed {say(self.until)}, though the meter did: check its probes"
         )
@@ -91,6 +92,7 @@ class Delay(Method, kw_only=True):
             bench.move(stepped)
             if bench.captured(window, 1.2 * window + 0.5):
                 break
+            test.restart()
             test.prepare()
             test.require(opposite(self.until))
         else:

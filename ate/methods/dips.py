@@ -13,6 +13,11 @@ from instruments.roles import Waveform
 
 _WIDENING_S = 6e-4  # the most that edges and a source's overhead add to a dip
 _SAMPLE_S = 1e-4
+LOOK_S = 0.03  # allowed for reading an output
+
+
+class RanOn(Exception):
+    """The output was seen to switch sooner than any counter could that pauses during dips."""
 
 
 class Shape(NamedTuple):
@@ -84,6 +89,12 @@ class Dips:
         for number, width in enumerate(widths):
             bench.wait(self.gap if number <= len(graded) else 1e-3)
             bench.pulse(self.low.state, width)
+        if filler:
+            soonest = start + self.count + sum(widths)  # for a counter that pauses, even if nothing reset it
+            bench.wait(soonest - 0.01 * self.count - LOOK_S - bench.clock.now())
+            if self.test.reads(pin, level) and bench.clock.now() < soonest - 0.002 * self.count - 4e-3:
+                bench.scope.stop()
+                raise RanOn
         if not bench.captured(start + self.count - bench.clock.now(), self.count + sum(widths) + 0.2):
             return None
         wave = bench.waveform(self.signal, int(max(before / _SAMPLE_S, 20_000)))
@@ -123,6 +134,8 @@ class Dips:
             )
             seen, half = float(rose - fell), float(rise - fall)
             test.learned[key] = Shape(seen - width, seen - half)
+            test.restart()  # that dip began a count, and no rest empties a counter whose reset is broken
+            test.prepare()
         shape: Shape = test.learned[key]
         return shape
 

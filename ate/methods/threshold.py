@@ -145,7 +145,9 @@ class _Search:
                 if took:
                     trials.restore()
                     test.bench.wait(2 * took)
-                test.seen[f"{self.key} took"] = self._time_it()
+                if (found := self._time_it()) is not None:
+                    return found
+                test.seen[f"{self.key} took"] = trials.took
                 self._hold_for(trials.took)
         if keys.approach == "staircase" and (guess := self._staircase(centre - 0.75 * width)) is not None:
             centre, width = guess, self.resolution
@@ -171,19 +173,34 @@ class _Search:
         return centre - self.offset, width
 
     def _halvable(self, width: float) -> float:
-        return float(self.resolution * 2 ** max(0, round(math.log2(width / self.resolution))))
+        return float(self.resolution * 2 ** round(math.log2(max(1.0, width / self.resolution))))
 
     def _hold_for(self, took: float) -> None:
         self.trials.soonest, self.trials.hold = 0.95 * took, 1.15 * took + self.slack + 1e-3
 
-    def _time_it(self) -> float:
-        """See how long the chip takes to switch just past the limits, where no faster detector answers first."""
-        place, stride = self.axis.window.above + self.margin - self.offset, self.axis.window.width
-        while not self.flips(place):
-            if place >= self.reach.above:
+    def _time_it(self) -> Bracket | None:
+        """See how long the chip takes to switch just past the limits, where no faster detector answers first.
+
+        One that does not switch there is bad, and is followed to its value here.
+        """
+        below = self.axis.window.above + self.margin - self.offset
+        if self.flips(below):
+            return None
+        stride = max(self.axis.window.width, self.resolution)
+        while not self.flips(above := min(below + stride, self.reach.above)):
+            if above >= self.reach.above:
                 raise OutOfReach(at_start=False)
-            place, stride = place + stride, 3 * stride
-        return self.trials.took
+            below, stride = above, 3 * stride
+        # Out here a faster detector may have answered, so the gap's lower end must stand a long hold too.
+        long = min(self.test.patience, 2 * self.test.value(self.keys.delay) + self.slack)
+        self._hold_for(self.trials.took)
+        found = bisect(self.flips, Bracket(below, above), self.resolution)
+        if long > self.trials.hold:
+            self._known.clear()
+            self.trials.hold = long
+            if self.flips(found.below):
+                return bisect(self.flips, Bracket(below, found.below), self.resolution)
+        return found
 
     def _staircase(self, first: float) -> float | None:
         """Climb without waiting for the chip, and guess that it began to count one `lag` before it switched."""

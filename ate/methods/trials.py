@@ -1,15 +1,14 @@
 """The trials of a threshold search: apply one level, see whether the chip switches, and put it back if so."""
 
-from ate.bench.state import Failure
+from ate.bench.state import Failure, Unable
 from ate.methods.axis import Axis
 from ate.methods.context import opposite, say
 from ate.methods.readings import steady_amps
 from ate.methods.traces import output_screen
-from instruments.errors import InstrumentError
 
 _SENSE_NPLC = 0.1
 LATE_LOOKS = 8
-TOO_SLOW = "the computer or the instruments kept being too slow to look at the chip in time"
+TOO_SLOW = "the chip kept acting sooner than the computer and the instruments could look"
 
 
 class Trials:
@@ -68,7 +67,7 @@ class TimelyTrials(Trials):
                 return True
             self.disturbed = True
             self.restore()
-        raise InstrumentError(TOO_SLOW)
+        raise Unable(TOO_SLOW)
 
 
 class PulsedTrials(Trials):

@@ -1,5 +1,6 @@
 """What a run is asked to do, checked in full before anything is powered."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -195,10 +196,8 @@ class Job:
                 where = "".join(f", {name} = {volts:g} V" for name, volts in self.swept.items())
                 raise InputError(f"refused at {temp:g} °C{where}: {why}") from None
         ends = [end for end in (test.limit.low, test.limit.high) if end is not None]
-        if (
-            ends
-            and doubt > MOST_OF_WINDOW * (window := ends[1] - ends[0] if len(ends) == 2 else abs(ends[0])) > 0
-        ):
+        window = ends[1] - ends[0] if len(ends) == 2 else abs(sum(ends)) or math.inf
+        if doubt > MOST_OF_WINDOW * window:
             good, wide = (engineering(each, entry.unit, digits=2) for each in (doubt, window))
             return f"this bench is good to ±{good}, too coarse for limits {wide} wide"
         return None

@@ -42,7 +42,7 @@ def load_model(part: Part, library: Sequence[Path]) -> tuple[Population, Model]:
 
 
 class SimBench:
-    """`others` are the wirings of sites 2 and up."""
+    """`others` are the wirings of sites 2 and up. Chips are drawn from `part`, by default the wiring's."""
 
     def __init__(
         self,
@@ -51,8 +51,9 @@ class SimBench:
         clock: Clock,
         library: Sequence[Path] = (),
         others: Sequence[Wiring] = (),
+        part: Part | None = None,
     ) -> None:
-        self.part, self.chips = wiring.part, chips
+        self.part, self.chips = part or wiring.part, chips
         self._wirings = [wiring, *others]
         benches = [each.bench for each in self._wirings]
         instruments = {name: each for bench in benches for name, each in bench.instruments.items()}

@@ -49,6 +49,8 @@ class Population:
                 value = parse_quantity(value, row.unit if row else None) if isinstance(value, str) else value
                 if row and row.unit in ("s", "Ω") and value <= 0:
                     raise InputError("must be above zero")
+                if row and row.unit == "A":
+                    value = value or 1e-15  # chip files divide by currents
                 if row and row.span:
                     limit = self.part.guide(name, ROOM_C)
                     nearer = "low" if 2 * value < (limit.low or 0.0) + (limit.high or 0.0) else "high"
