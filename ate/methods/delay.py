@@ -3,7 +3,7 @@
 import numpy as np
 
 from ate.bench.routing import route
-from ate.bench.state import Failure, Needs, Signal
+from ate.bench.state import Failure, Needs, Signal, Unable
 from ate.errors import InputError
 from ate.methods.base import Formula, Measured, Method, Outputs, Step
 from ate.methods.context import Context, opposite, say
@@ -16,12 +16,14 @@ from ate.methods.traces import (
     step_screen,
     threshold_level,
 )
+from ate.methods.trials import LATE_LOOKS
 from ate.methods.windows import full_window, likely_window, remember
 from instruments.errors import InstrumentError
 from instruments.roles import Waveform
 from reports.records import Plot
 
 POINTS = 8000
+_SAMPLE_S = 0.025  # the longest that a chip which samples its input is taken to look at it
 _FEWEST_SAMPLES = 600  # a delay that spans fewer is shot again on a faster timebase
 
 
@@ -29,7 +31,7 @@ class Delay(Method, kw_only=True):
     step: Step  # one cell or pin, and its new level
     until: Outputs
     crossing: Formula | None = None  # the level at which the chip notices the step; by default half way
-    since: Outputs = {}  # time from this output's last edge instead, for a chip that samples its input
+    since: Outputs = {}  # time from this output's first edge after the step, for a chip that samples its input
     twice: bool = False  # for a chip that is at times late, as when it scans: keep the shorter of two
 
     def gives(self) -> str:
@@ -64,11 +66,7 @@ class Delay(Method, kw_only=True):
                 window = full_window(test)
             elif found is None:  # too slow for its limits: wait it out, to know how long a shot must be
                 test.require(self.until, max(test.patience, 10 * window))
-                window = (
-                    2 * window
-                    if self.since
-                    else max(2 * window, min(test.bench.clock.now() - start, 20 * window))
-                )
+                window = max(2 * window, min(test.bench.clock.now() - start, 20 * window))
             elif 0 < (found.value or 0.0) < window * _FEWEST_SAMPLES / POINTS and window > 2e-3:
                 window = max(3 * (found.value or 0.0), 20 * window / POINTS, 1e-3)
             else:
@@ -120,19 +118,22 @@ class Delay(Method, kw_only=True):
         screens: dict[Signal, tuple[float, float]] = {
             each: output_screen(test.switch_level(each)) for each in (pin, clock)
         }
-        for _ in range(4):
-            bench.arm(screens, (pin, test.switch_level(pin), level == "high"), window, window / 50)
+        for attempt in range(1, LATE_LOOKS):
+            bench.arm(screens, (clock, test.switch_level(clock), edge == "high"), window / 50, window)
+            bench.wait(attempt * _SAMPLE_S)
             bench.move(test.stage(self.step).state)
-            stepped = bench.clock.now()
-            if not bench.captured(0.0, test.patience):
-                return None
-            if bench.clock.now() - stepped > window + 0.025:
+            if not bench.scope.triggered():  # so the trigger will be the first sample that sees the step
                 break
-            test.prepare()  # so soon that the step may have come in the middle of a sample
+            test.restart()
+            test.prepare()
             test.require(opposite(self.until))
+        else:
+            raise Unable(f"the step never fell between two samples on {clock}")
+        if not bench.captured(0.0, test.patience + window):
+            return None
         stimulus, response = bench.waveform(clock, POINTS), bench.waveform(pin, POINTS)
-        edges = [time for time in crossings(stimulus, test.switch_level(clock), edge == "high") if time < 0]
-        return self._result(test, float(edges[-1]), 0.0, 0.0, stimulus, response) if edges else None
+        edges = crossings(response, test.switch_level(pin), level == "high")
+        return self._result(test, 0.0, float(edges[0]), 0.0, stimulus, response) if len(edges) else None
 
     def _result(self, test: Context, start: float, end: float, doubt: float, *waves: Waveform) -> Measured:
         if end < start - 2 * waves[0].interval - doubt:

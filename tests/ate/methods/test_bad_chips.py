@@ -65,10 +65,12 @@ def test_cells_at_opposite_ends_of_their_limits_pass(simulate, name, options, fi
     [
         ("HY2540", "TCIP", 0.0165),  # it latches, and must be shot twice
         ("R5651T104CA", "VDET31", 0.115),  # close under a faster detector
+        ("R5651T104CA", "tTDCH", 1.064),  # a whole scan late
+        ("R5651T104CA", "tTRCL", 2.52),
     ],
 )
 def test_a_bad_value_is_still_measured(simulate, part, name, value):
-    result = simulate(part, {name: value}, only=[name], seed=2).result(name)
+    result = simulate(part, {name: value}, only=[name], seed=2, typical=name[0] == "t").result(name)
     assert (result.verdict, result.value) == ("FAIL", pytest.approx(value, rel=0.01))
 
 
