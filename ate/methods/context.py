@@ -198,7 +198,8 @@ class Context:
     def describe(self, state: State) -> str:
         """A state in words, leaving out the pins that are as at rest."""
         cells = [f"{volts:.4g}" for volts in state.cells]
-        words = [f"cells {cells[0] if len(set(cells)) == 1 else '/'.join(cells)} V"]
+        stack = "cells" if len(cells) > 1 else self.part.taps[0]
+        words = [f"{stack} {cells[0] if len(set(cells)) == 1 else '/'.join(cells)} V"]
         for pin, level in state.pins.items():
             rest = self.settings.rest.get(pin, pin if pin in self.part.taps else OPEN)
             if pin in self.method.loads and level is not None:
