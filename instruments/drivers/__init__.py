@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from instruments.drivers.base import Driver
-from instruments.drivers.plugins import load, offered
+from instruments.drivers.plugins import T, load, offered
 
 GROUP = "ate_bench.drivers"
 
@@ -31,9 +31,16 @@ def names() -> list[str]:
 
 
 def find(name: str) -> type[Driver]:
-    """Raises KeyError for an unknown name, and `PluginError` for a plug-in that does not load."""
+    return find_in(__name__, GROUP, name, Driver)
+
+
+def find_in(package: str, group: str, name: str, base: type[T]) -> type[T]:
+    """A shipped model's class in `package`, or else a plug-in's.
+
+    Raises KeyError for an unknown name, and `PluginError` for a plug-in that does not load.
+    """
     if name not in MODELS:
-        return load(GROUP, name, Driver)
+        return load(group, name, base)
     module, model = MODELS[name]
-    driver: type[Driver] = getattr(import_module(f"{__name__}.{module}"), model)
-    return driver
+    found: type[T] = getattr(import_module(f"{package}.{module}"), model)
+    return found

@@ -15,30 +15,16 @@ from msgspec.structs import replace
 from reports import frames, workbook
 from reports.errors import StoreError
 from reports.export import BINARY_FORMATS, export
-from reports.records import Result, Unit, Verdict, overall
+from reports.records import Result, Verdict
 from reports.store import Store
 
 PASS, FAIL, INFO, ERROR, NOT_RUN = Verdict
-BINS = {PASS: 1, FAIL: 2, ERROR: 9, NOT_RUN: 9}
 
 
 @pytest.fixture
-def save(store):
-    def save(serial, *results, finish=True, **fields):
-        verdict = overall(each.verdict for each in results)
-        usual = {
-            "lot": "L1",
-            "temp_c": 25.0,
-            "bin": BINS[verdict],
-            "bench_s": 2.5,
-            "started": store.run.started,
-        }
-        unit = Unit(serial=serial, verdict=verdict, results=list(results), **usual | fields)
-        attempt = store.begin(unit)
-        for each in results:
-            store.add(attempt, each)
-        if finish:
-            store.finish(attempt, unit)
+def save(store, record):
+    def save(serial, *results, **fields):
+        record(serial, list(results), **{"lot": "L1", "started": store.run.started} | fields)
 
     return save
 
