@@ -4,10 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ate.api import Results, load, run
-    from ate.bench.state import Failure, RatingError
-    from ate.byhand import open_bench
-    from ate.errors import InputError
+    from ate.api.by_hand import open_bench
+    from ate.api.runs import Results, load, run
+    from ate.errors import Failure, InputError, RatingError
     from ate.methods.custom import method
     from ate.methods.pins import Pins
     from ate.sequencer.handler import Handler
@@ -32,17 +31,17 @@ __all__ = [
 # Imported on first use, so that the command line and pytest start without them.
 _HOMES = {
     "BenchError": "instruments.errors:InstrumentError",
-    "Failure": "ate.bench.state",
+    "Failure": "ate.errors",
     "Handler": "ate.sequencer.handler",
     "InputError": "ate.errors",
     "Pins": "ate.methods.pins",
-    "RatingError": "ate.bench.state",
-    "Results": "ate.api",
+    "RatingError": "ate.errors",
+    "Results": "ate.api.runs",
     "Sim": "ate.sim.bench:Chips",
-    "load": "ate.api",
+    "load": "ate.api.runs",
     "method": "ate.methods.custom",
-    "open_bench": "ate.byhand",
-    "run": "ate.api",
+    "open_bench": "ate.api.by_hand",
+    "run": "ate.api.runs",
 }
 
 if not TYPE_CHECKING:

@@ -1,16 +1,46 @@
-"""Errors that a user can mend."""
+"""The errors of this package, and helpers that make their messages name the place and the cause."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from difflib import get_close_matches
 
+from instruments.errors import AteError, InstrumentError
 
-class InputError(Exception):
+
+class InputError(AteError):
     """Bad input. The message names the file, the place and the cause."""
 
 
-class BenchBusy(Exception):
-    """Another process holds an instrument."""
+class UnableError(InputError):
+    """This bench cannot do this test. The message says why."""
+
+
+class RetestError(InputError):
+    """The serial has been tested before, and the operator must confirm it."""
+
+
+class RatingError(AteError):
+    """What was asked for would take a pin past an absolute maximum rating, so nothing moved."""
+
+
+class Failure(AteError):
+    """The chip did not do what the test needs, so there is no value. The message says what it did."""
+
+
+class OverloadError(Failure):
+    """The chip draws more than a source's current limit."""
+
+
+class BenchBusyError(InstrumentError):
+    """Another process holds an instrument, or the run's folder."""
+
+
+class StoppedError(AteError):
+    """The run was told to stop."""
+
+
+class NoOperatorError(AteError):
+    """A question to the operator went unanswered."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from statistics import fmean
 
 from ate.methods.counter_reset import CounterReset
+from ate.runs.session import Session
 from ate.sequencer.watcher import Watcher
-from ate.session import Session
 from ate.sim.bench import Chips
 from benchmarks.common import PARTS, header, row, session, units
 from reports.records import Unit

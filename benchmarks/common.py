@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ate.request import Request
-from ate.session import Session
+from ate.runs.request import Request
+from ate.runs.session import Session
 from ate.sim.bench import Chips
 from reports.records import Unit
-from reports.store import Store
+from reports.storage.store import Store
 
 PARTS = ["HY2131-AF1A", "HY2151", "HY2540", "LV51134T", "R5651T103CA"]
 

@@ -1,7 +1,11 @@
 """What can go wrong with an instrument."""
 
 
-class InstrumentError(Exception):
+class AteError(Exception):
+    """The base of every error that ate-bench raises. It stands in the lowest package, so that `ate` can share it."""
+
+
+class InstrumentError(AteError):
     """The bench's fault, never the chip's. The message names the instrument."""
 
 

@@ -3,10 +3,10 @@ from dataclasses import dataclass
 
 import pytest
 
-from ate.request import Request
-from ate.session import Session
+from ate.runs.request import Request
+from ate.runs.session import Session
 from ate.sim.bench import Chips
-from reports.store import Store
+from reports.storage.store import Store
 
 
 @dataclass

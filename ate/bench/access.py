@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from pyvisa import ResourceManager, rname
 
 from ate.bench.file import BenchFile
-from ate.errors import BenchBusy, InputError
+from ate.errors import BenchBusyError, InputError
 
 _EXAMPLE = "::192.0.2."  # the network that is reserved for documentation
 
@@ -56,5 +56,5 @@ def held(bench: BenchFile | None, folder: Path | None = None) -> Iterator[None]:
             try:
                 locks.enter_context(FileLock(path, timeout=0, mode=0o666))
             except (Timeout, PermissionError):
-                raise BenchBusy(f"{what} is in use by another run") from None
+                raise BenchBusyError(f"{what} is in use by another run") from None
         yield

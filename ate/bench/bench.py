@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 from ate.bench.power import Arbiter, Power
 from ate.bench.rack import Rack
 from ate.bench.routing import meter_path
-from ate.bench.state import Overload, Signal, State, Unable, pin_volts
+from ate.bench.state import Signal, State, pin_volts
 from ate.bench.wiring import Relays, Wiring
+from ate.errors import OverloadError, UnableError
 from instruments.errors import ComplianceError, InstrumentError, OverRangeError
 from instruments.roles import Reading, Scope, Trigger, Waveform
 
@@ -56,7 +57,7 @@ class Bench(Power):
         try:
             amps = self._smu(self.source_of(pin)).read_amps(expected, nplc)
         except ComplianceError:
-            raise Overload(f"draws more than {self.needs.limit_amps * 1e3:g} mA at {pin}") from None
+            raise OverloadError(f"draws more than {self.needs.limit_amps * 1e3:g} mA at {pin}") from None
         return Reading(amps.value, amps.uncertainty + abs(self.nominal()[pin]) / INSULATION_OHMS)
 
     def limited(self, pin: str) -> bool:
@@ -120,7 +121,7 @@ class Bench(Power):
     @property
     def scope(self) -> Scope:
         if self.rack.scope is None:
-            raise Unable("there is no scope")
+            raise UnableError("there is no scope")
         return self.rack.scope
 
     def probed(self, signal: Signal, state: State) -> float:

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Set
 from typing import NamedTuple
 
 from ate.bench.routing import Route
-from ate.bench.state import RatingError, State, pin_volts
+from ate.bench.state import State, pin_volts
 from ate.bench.wiring import Wiring
+from ate.errors import RatingError
 from ate.parts import Part, Rating
 
 Levels = Mapping[str, float]  # volts by source

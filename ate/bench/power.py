@@ -7,8 +7,9 @@ from typing import Protocol
 from ate.bench.guard import Guard, Levels
 from ate.bench.rack import Rack
 from ate.bench.routing import Route, levels, route
-from ate.bench.state import Needs, Overload, RatingError, Signal, State, Stopped, Unable
+from ate.bench.state import Needs, Signal, State
 from ate.bench.wiring import Relays, Wiring
+from ate.errors import OverloadError, RatingError, StoppedError, UnableError
 from instruments.errors import InstrumentError
 from instruments.roles import Smu
 
@@ -55,7 +56,7 @@ class Power:
             self.clock.sleep(min(left, 0.25))
             if left <= 0.25:
                 return
-        raise Stopped
+        raise StoppedError
 
     @property
     def powered(self) -> bool:
@@ -95,7 +96,7 @@ class Power:
         self._lend_meter()
         source, target = self.source_of(self.needs.pulsed or ""), self._admitted(state)
         if [each for each in target if abs(target[each] - self._levels[each]) > 1e-9] not in ([source], []):
-            raise Unable("a pulse can move only one source")
+            raise UnableError("a pulse can move only one source")
         self._smu(source).pulse(target[source], seconds)
 
     def reach(self, start: State, end: State) -> float:
@@ -110,13 +111,13 @@ class Power:
         return share * (1 - 1e-6) if share < 1 else share
 
     def check_load(self, moved: bool = False) -> None:
-        """Raise `Overload` if a source, or one `moved` since the last check, is at a limit that it should not reach."""
+        """Raise `OverloadError` if a source, or one `moved` since the last check, is at an unintended limit."""
         pins = {feed.source: pin for pin, feed in self.route.feeds.items()}
         sources, self._moved = [each for each in self._levels if each in self._moved or not moved], set()
         for source in sources:
             if pins.get(source) not in self.needs.loads and self.rack.sources[source].limited():
                 cell = self.wiring.cells + 1 - int(source[-1])
-                raise Overload(
+                raise OverloadError(
                     f"draws more than {self.needs.limit_amps * 1e3:g} mA from {pins.get(source, f'cell {cell}')}"
                 )
 
@@ -170,7 +171,7 @@ class Power:
         chosen = route(self.wiring, needs, self.route)
         feed = chosen.feeds[pin]
         if not all(self.wiring.specs[source].sinks for source in self.wiring.under(feed.base)):
-            raise Unable("the stack cannot take the current back")
+            raise UnableError("the stack cannot take the current back")
         self.wait(0)
         self._connect(needs, chosen)
         smu = self._smu(feed.source)

@@ -3,8 +3,9 @@
 from itertools import permutations
 from typing import NamedTuple
 
-from ate.bench.state import Needs, Signal, State, Unable, tap_volts
+from ate.bench.state import Needs, Signal, State, tap_volts
 from ate.bench.wiring import RAIL, Relays, Wiring
+from ate.errors import UnableError
 from instruments.roles import Range
 from reports.units import engineering
 
@@ -43,7 +44,7 @@ def route(wiring: Wiring, needs: Needs, last: Route | None = None) -> Route:
         levels = {state.pins[pin] for state in needs.states}
         tie = _tie(wiring, pin, *levels - {None}) if len(levels - {None}) == 1 else None
         if None in levels and any(net.startswith("tap") for net in wiring.wired_to(pin)):
-            raise Unable(f"{pin} is wired to the stack, and this test needs it open")
+            raise UnableError(f"{pin} is wired to the stack, and this test needs it open")
         if tie and pin != needs.ammeter and pin not in needs.loads and pin not in needs.driven:
             ties[pin] = tie
         elif (
@@ -62,7 +63,7 @@ def route(wiring: Wiring, needs: Needs, last: Route | None = None) -> Route:
         )
         _check_limit(wiring, source, needs.limit_amps)
         if needs.pulsed == cell and wiring.specs[source].min_pulse_s is None:
-            raise Unable(f"the source of cell {cell} cannot time a pulse")
+            raise UnableError(f"the source of cell {cell} cannot time a pulse")
     ranges |= {feed.source: feed.range for feed in feeds.values()}
     key = (*ties.items(), *feeds.items(), *ranges.values())
     return Route(ties, feeds, _probes(wiring, needs), _board(wiring, needs), ranges, key)
@@ -98,18 +99,18 @@ def _tie(wiring: Wiring, pin: str, tap: object) -> tuple[str, Relays] | None:
 def _range(wiring: Wiring, source: str, volts: list[float]) -> Range:
     spec = wiring.specs[source]
     if min(volts) < 0 and not spec.sinks:
-        raise Unable(f"{source} cannot go negative")
+        raise UnableError(f"{source} cannot go negative")
     for each in spec.ranges:
         if max(map(abs, volts)) <= each.top:
             return each
-    raise Unable(f"{source} cannot reach {max(volts, key=abs):g} V")
+    raise UnableError(f"{source} cannot reach {max(volts, key=abs):g} V")
 
 
 def _check_limit(wiring: Wiring, source: str, amps: float, exact: bool = False) -> None:
     """A mere protection may be set higher than asked. A load may not."""
     spec = wiring.specs[source]
     if amps > spec.max_limit_a or (exact and amps < spec.min_limit_a):
-        raise Unable(f"{source} cannot limit its current at {engineering(amps, 'A')}")
+        raise UnableError(f"{source} cannot limit its current at {engineering(amps, 'A')}")
 
 
 def _feeds(wiring: Wiring, needs: Needs, pins: list[str], last: dict[str, Feed]) -> dict[str, Feed]:
@@ -119,10 +120,10 @@ def _feeds(wiring: Wiring, needs: Needs, pins: list[str], last: dict[str, Feed])
         for source in wiring.aux:
             try:
                 options[pin][source] = _feed(wiring, needs, pin, source)
-            except Unable as why:
+            except UnableError as why:
                 reasons.append(str(why))
         if not options[pin]:
-            raise Unable(
+            raise UnableError(
                 f"no source can serve {pin}: {'; '.join(dict.fromkeys(reasons)) or 'there is no aux source'}"
             )
     choices = [
@@ -131,7 +132,7 @@ def _feeds(wiring: Wiring, needs: Needs, pins: list[str], last: dict[str, Feed])
         if all(source in options[pin] for pin, source in zip(pins, sources, strict=True))
     ]
     if not choices:
-        raise Unable(f"there are too few aux sources to serve {', '.join(pins)} at once")
+        raise UnableError(f"there are too few aux sources to serve {', '.join(pins)} at once")
 
     def worth(feeds: list[Feed]) -> tuple[bool, int]:
         alike = all(
@@ -147,22 +148,22 @@ def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
     driven = [state for state in needs.states if state.pins[pin] is not None]
     listens = pin in needs.watched and meter_path(wiring, pin, part.ground) is None
     if any(net.startswith("tap") for net in wired):
-        raise Unable("it is wired to the stack")
+        raise UnableError("it is wired to the stack")
     if wiring.path(f"{source}.hi", pin) is None:
-        raise Unable(f"{source} does not reach it")
+        raise UnableError(f"{source} does not reach it")
     if (listens or pin == needs.ammeter or pin in needs.loads) and not spec.amp_ranges:
-        raise Unable(f"{source} is no SMU")
+        raise UnableError(f"{source} is no SMU")
     if pin == needs.ammeter and any(net.startswith(("scope", "meter")) for net in wired):
-        raise Unable("a probe that is wired to it would add to the current")
+        raise UnableError("a probe that is wired to it would add to the current")
     if pin == needs.pulsed and spec.min_pulse_s is None:
-        raise Unable(f"{source} cannot time a pulse")
+        raise UnableError(f"{source} cannot time a pulse")
     if len(driven) < len(needs.states) and not spec.opens:
-        raise Unable(f"{source} is not an open circuit when it is off")
+        raise UnableError(f"{source} is not an open circuit when it is off")
     _check_limit(wiring, source, needs.loads.get(pin, needs.limit_amps), exact=pin in needs.loads)
 
     floats = listens or pin in needs.loads  # the chip decides its voltage, which the range must hold too
     found: list[tuple[float, int, int, Feed]] = []
-    why = Unable(f"the LO of {source} does not reach the stack")
+    why = UnableError(f"the LO of {source} does not reach the stack")
     own = [pin] if pin in part.taps else []
     for base in [part.ground] if floats or spec.shares_ground else [*own, part.ground, part.taps[0]]:
         relays = wiring.paths((f"{source}.hi", pin), (f"{source}.lo", wiring.tap(base)))
@@ -178,7 +179,7 @@ def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
             on = _range(wiring, source, [most, *offsets])
             follows = len(offsets) - (pin in needs.driven and offsets == {0})
             found.append((on.top, follows, len(found), Feed(source, base, relays, on)))
-        except Unable as reason:
+        except UnableError as reason:
             why = reason
     if not found:
         raise why
@@ -194,7 +195,9 @@ def _probes(wiring: Wiring, needs: Needs) -> dict[Signal, Probe]:
         found = [Probe(n, pin, relays) for pin in pins for n in free
                  if (relays := wiring.path(f"scope.{n}", pin)) is not None]  # fmt: skip
         if not found:
-            raise Unable(f"no scope channel reaches {pins[0]}" if wiring.bench.scope else "there is no scope")
+            raise UnableError(
+                f"no scope channel reaches {pins[0]}" if wiring.bench.scope else "there is no scope"
+            )
         probes[signal] = found[0]
     return probes
 
@@ -202,5 +205,5 @@ def _probes(wiring: Wiring, needs: Needs) -> dict[Signal, Probe]:
 def _board(wiring: Wiring, needs: Needs) -> Relays:
     for name, component in wiring.part.board.items():
         if name not in wiring.board and (name in needs.board) != component.fitted:
-            raise Unable(f"no relay puts {name} {'into' if name in needs.board else 'out of'} circuit")
+            raise UnableError(f"no relay puts {name} {'into' if name in needs.board else 'out of'} circuit")
     return frozenset(relay for name, relay in wiring.board.items() if name in needs.board)

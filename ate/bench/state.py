@@ -4,30 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ate.errors import InputError
-
 Signal = int | str  # a cell's number, or a pin's name
 Level = float | str | None  # volts against ground, the name of the tap that a pin is tied to, or open
-
-
-class Unable(InputError):
-    """This bench cannot do this test. The message says why."""
-
-
-class RatingError(Exception):
-    """What was asked for would take a pin past an absolute maximum rating."""
-
-
-class Failure(Exception):
-    """The chip did not do what the test needs, so there is no value. The message says what it did."""
-
-
-class Overload(Failure):
-    """The chip draws more than a source's current limit."""
-
-
-class Stopped(Exception):
-    """The run was told to stop."""
 
 
 class State(NamedTuple):

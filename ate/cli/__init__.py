@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
-from ate.errors import BenchBusy, InputError
+from ate.errors import BenchBusyError, InputError
 
 COMMANDS = {
     "parts": "list the parts",
@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"ate {args.command}: {error}", file=sys.stderr)
         return BAD_INPUT
-    except BenchBusy as error:
+    except BenchBusyError as error:
         print(f"ate {args.command}: {error}", file=sys.stderr)
         return BENCH_FAULT
     except KeyboardInterrupt:

@@ -24,7 +24,7 @@ def main(args: Namespace) -> int:
     from ate.bench.access import overdue
     from ate.bench.file import load_bench, locate
     from ate.bench.listing import wiring_list
-    from ate.request import plan_work
+    from ate.runs.request import plan_work
 
     sites = 1 + len(load_bench(locate(args.bench)).sites)
     work = plan_work(options.request_from(args, bench=args.bench, sites=sites), examples=True)

@@ -10,11 +10,11 @@ from msgspec.structs import asdict
 
 from ate.cli.grr import figure, heading, print_json, print_table
 from ate.errors import InputError
-from reports.compare import Comparison, Shift, compare
+from reports.analysis.compare import Comparison, Shift, compare
+from reports.analysis.grr import StudyError
 from reports.errors import StoreError
-from reports.grr import StudyError
-from reports.store import Store
-from reports.tables import inert
+from reports.exports.tables import inert
+from reports.storage.store import Store
 from reports.units import engineering
 
 

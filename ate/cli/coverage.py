@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from ate.coverage import cases
+    from ate.authoring.coverage import cases
     from reports.units import engineering
 
     if not 0 < args.beyond <= 100:

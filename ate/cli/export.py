@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ate.errors import InputError
 from reports.errors import StoreError
-from reports.export import BINARY_FORMATS, FOLDER_FORMATS, FORMATS, export
-from reports.store import Store
+from reports.exports.export import BINARY_FORMATS, FOLDER_FORMATS, FORMATS, export
+from reports.storage.store import Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

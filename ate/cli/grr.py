@@ -9,11 +9,11 @@ from pathlib import Path
 import msgspec
 
 from ate.errors import InputError, at
-from ate.grr_table import COLUMNS, read_trials
-from ate.quantities import parse_quantity
+from ate.files.grr_table import COLUMNS, read_trials
+from ate.formulas.quantities import parse_quantity
+from reports.analysis.grr import ALPHA, Study, StudyError, Where, analyse, analyse_runs
 from reports.errors import StoreError
-from reports.grr import ALPHA, Study, StudyError, Where, analyse, analyse_runs
-from reports.store import Store
+from reports.storage.store import Store
 from reports.units import engineering, setting
 
 

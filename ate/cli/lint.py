@@ -21,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
+    from ate.authoring.lint import lint, parts_of
     from ate.errors import InputError
-    from ate.lint import lint, parts_of
 
     if (args.option or args.limits) and not args.part:
         raise InputError("--option and --limits need a PART")

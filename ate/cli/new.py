@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from ate.scaffold import new_part
+    from ate.authoring.scaffold import new_part
 
     own = [args.library] if (args.library / "limits").is_dir() else []
     print(*new_part(args.name, args.like, args.library, own), sep="\n")

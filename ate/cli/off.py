@@ -17,7 +17,7 @@ def main(args: Namespace) -> int:
     from ate.bench.file import load_bench, locate
     from ate.bench.rack import danger, make_racks
     from ate.errors import at
-    from ate.signals import StopRequest
+    from ate.runs.signals import StopRequest
     from instruments.clock import RealClock
 
     bench = load_bench(locate(args.bench))

@@ -10,7 +10,7 @@ from ate.errors import InputError, at
 
 if TYPE_CHECKING:
     from ate.parts import Part
-    from ate.request import Request
+    from ate.runs.request import Request
     from ate.sim.bench import Chips
 
 
@@ -62,7 +62,7 @@ def pairs(values: Iterable[str] | None, flag: str) -> dict[str, str]:
 
 def temperature(text: str) -> float:
     """A `--temp` argument, in °C."""
-    from ate.quantities import parse_quantity, parse_unit, split_quantity
+    from ate.formulas.quantities import parse_quantity, parse_unit, split_quantity
 
     with at("--temp"):
         quantity = split_quantity(text)
@@ -96,7 +96,7 @@ def add_plan_arguments(parser: ArgumentParser) -> None:
 
 def request_from(args: Namespace, **more: Any) -> "Request":
     """From the part and plan arguments."""
-    from ate.request import Request
+    from ate.runs.request import Request
 
     return Request(
         args.part,
@@ -146,7 +146,7 @@ def add_bench_arguments(parser: ArgumentParser) -> None:
 
 def bench_from(args: Namespace) -> dict[str, Any]:
     """The request's `bench` and `chips`."""
-    from ate.request import DEFAULT_BENCH
+    from ate.runs.request import DEFAULT_BENCH
 
     if args.sim:
         return {"bench": args.sim_bench or DEFAULT_BENCH, "chips": chips_from(args)}

@@ -18,9 +18,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from ate.rejudge import rejudge
-    from reports.store import Store
-    from reports.summary import shortfall, tally_of
+    from ate.runs.rejudge import rejudge
+    from reports.analysis.summary import shortfall, tally_of
+    from reports.storage.store import Store
 
     outcome = rejudge(
         args.folder,

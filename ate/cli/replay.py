@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from ate.cli.live import LiveView
-    from ate.replay import Replayed
+    from ate.runs.replay import Replayed
 
     replay = Replayed(args.trace, args.out, args.library)
     with LiveView(replay.record, len(replay.job.selected)) as view:

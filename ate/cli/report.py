@@ -22,9 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from reports.database import Outage, connect
-    from reports.database_report import Choice, build_report
     from reports.errors import StoreError
+    from reports.exports.database_report import Choice, build_report
+    from reports.storage.database import Outage, connect
 
     try:
         with connect(database_url(args)) as db:

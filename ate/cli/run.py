@@ -31,10 +31,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from ate.cli.live import LiveView
-    from ate.estimate import in_words
-    from ate.serials import read_serials
-    from ate.session import Session
-    from ate.signals import StopRequest
+    from ate.files.serials import read_serials
+    from ate.runs.estimate import in_words
+    from ate.runs.session import Session
+    from ate.runs.signals import StopRequest
 
     chips = {name: getattr(args, name) for name in ("count", "first_serial", "scan", "trace")}
     chips |= {"repeats": args.repeat, "sweeps": options.pairs(args.sweep, "--sweep")}

@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from ate.bench.file import load_bench, locate
     from ate.bench.wiring import Wiring
-    from ate.signals import StopRequest
+    from ate.runs.signals import StopRequest
     from ate.sim.serve import SERIAL, serve
 
     part, source, target = part_from(args, examples=True), locate(args.bench), args.write_bench

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from ate.signals import StopRequest
+    from ate.runs.signals import StopRequest
     from ate.station.door import Door
     from ate.station.line import Line
     from ate.station.web import serving

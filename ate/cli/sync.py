@@ -8,9 +8,9 @@ from pathlib import Path
 
 from ate.cli import BAD_INPUT, BENCH_FAULT
 from ate.errors import InputError
-from reports.database import Outage, connect
-from reports.database_sync import find_runs, sync_run
 from reports.errors import StoreError
+from reports.storage.database import Outage, connect
+from reports.storage.database_sync import find_runs, sync_run
 
 _LONGEST_WAIT = 86_400
 

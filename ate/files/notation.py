@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from ate.files.sheets import Cell
-from ate.quantities import plain_signs, split_quantity
+from ate.formulas.quantities import plain_signs, split_quantity
 
 _MARKED = re.compile(r"(?<![\w.,])[0-9]*+(?:[.,][0-9]++)++")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # could be thousands

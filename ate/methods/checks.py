@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from ate.bench.state import Failure, Needs, Unable
-from ate.errors import InputError
+from ate.bench.state import Needs
+from ate.errors import Failure, InputError, UnableError
 from ate.methods.base import Formula, Measured, Method, Step
 from ate.methods.context import Context, Stage
 
@@ -52,13 +52,13 @@ class Contact(Method, kw_only=True):
         for pin in pins:
             try:
                 drop = test.bench.diode_volts(pin)
-            except Unable:
+            except UnableError:
                 skipped.append(pin)
                 continue
             if not DIODE_DROP[0] < drop < DIODE_DROP[1]:
                 faults["open" if drop > DIODE_DROP[0] else "shorted"].append(pin)
         if len(skipped) == len(pins):
-            raise Unable("no SMU reaches a pin on its own")
+            raise UnableError("no SMU reaches a pin on its own")
         if len(faults["open"]) + len(skipped) == len(pins):
             raise Failure(f"no contact: the socket is empty, or {test.part.ground} is open")
         if found := [f"{kind}: {', '.join(names)}" for kind, names in faults.items() if names]:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from ate.bench.bench import QUICK_NPLC, Bench
-from ate.bench.state import Failure, Level, Needs, Signal, State, pin_volts, tap_volts
+from ate.bench.state import Level, Needs, Signal, State, pin_volts, tap_volts
 from ate.bench.wiring import Wiring
-from ate.errors import InputError
-from ate.expressions import expression
+from ate.errors import Failure, InputError
+from ate.formulas.expressions import expression
 from ate.methods.base import Formula, Method, Outputs, Step
 from ate.parts import Limit, Part
 from reports.units import engineering

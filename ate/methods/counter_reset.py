@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ate.bench.state import Failure, Needs, Unable
-from ate.errors import InputError
+from ate.bench.state import Needs
+from ate.errors import Failure, InputError, UnableError
 from ate.methods.base import Formula, Measured, Method, Outputs
 from ate.methods.context import Context, say
 from ate.methods.dips import LOOK_S, Dips, RanOn, Train
@@ -126,7 +126,7 @@ def _dip_by_dip(dips: Dips, span: Bracket) -> Measured:
             if dipped < start + 0.9 * count and (not switched or bench.clock.now() < dipped + 0.995 * count):
                 log.append((width + widening, not switched))
                 return not switched
-        raise Unable(TOO_SLOW)
+        raise UnableError(TOO_SLOW)
 
     reach = Bracket(bench.shortest_pulse(), min(_LONGEST_DIP, 0.5 * count))
     try:
@@ -138,6 +138,8 @@ def _dip_by_dip(dips: Dips, span: Bracket) -> Measured:
             raise Failure(f"no dip up to {reach.above * 1e3:g} ms resets the counter") from None
         found = Bracket(-widening, reach.below)
         if (test.limit.low or 0.0) < reach.below + widening:
-            raise Unable("the shortest dip that this bench can make is longer than the low limit") from None
+            raise UnableError(
+                "the shortest dip that this bench can make is longer than the low limit"
+            ) from None
     value = found.middle + widening
     return Measured(value, found.width / 2 + _EDGE_DOUBT, plot=trials_plot("Dip", "s", log, "reset", value))

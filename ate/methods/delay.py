@@ -3,8 +3,8 @@
 import numpy as np
 
 from ate.bench.routing import route
-from ate.bench.state import Failure, Needs, Signal, Unable
-from ate.errors import InputError
+from ate.bench.state import Needs, Signal
+from ate.errors import Failure, InputError, UnableError
 from ate.methods.base import Formula, Measured, Method, Outputs, Step
 from ate.methods.context import Context, opposite, say
 from ate.methods.traces import (
@@ -128,7 +128,7 @@ class Delay(Method, kw_only=True):
             test.prepare()
             test.require(opposite(self.until))
         else:
-            raise Unable(f"the step never fell between two samples on {clock}")
+            raise UnableError(f"the step never fell between two samples on {clock}")
         if not bench.captured(0.0, test.patience + window):
             return None
         stimulus, response = bench.waveform(clock, POINTS), bench.waveform(pin, POINTS)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ate.bench.routing import meter_path
-from ate.bench.state import Needs, Unable
-from ate.errors import InputError, match
+from ate.bench.state import Needs
+from ate.errors import InputError, UnableError, match
 from ate.methods.context import LOGIC, Context
 from instruments.roles import Reading, Smu
 
@@ -64,4 +64,4 @@ class Pins:
         if pin not in self._bench.route.feeds:
             raise InputError(f"{pin} has no source of its own; name it in `drive`")
         if not isinstance(self._bench.rack.sources[self._bench.source_of(pin)], Smu):
-            raise Unable(f"the source on {pin} is no SMU")
+            raise UnableError(f"the source on {pin} is no SMU")

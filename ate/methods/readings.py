@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from ate.bench.bench import QUICK_NPLC
 from ate.bench.routing import route
-from ate.bench.state import Failure, Needs
-from ate.errors import InputError
+from ate.bench.state import Needs
+from ate.errors import Failure, InputError
 from ate.methods.base import Formula, Measured, Method
 from ate.methods.context import Context
 from ate.parts import Part

@@ -3,8 +3,8 @@
 import math
 
 from ate.bench.routing import meter_path, route
-from ate.bench.state import Failure, Needs, Unable
-from ate.errors import InputError
+from ate.bench.state import Needs
+from ate.errors import Failure, InputError, UnableError
 from ate.methods.axis import Axis, ThresholdKeys
 from ate.methods.base import Measured
 from ate.methods.context import Context
@@ -49,7 +49,7 @@ class Threshold(ThresholdKeys, kw_only=True):
         chosen, signal = route(wiring, self.needs(test)), axis.signal
         source = wiring.cell_source(signal) if isinstance(signal, int) else chosen.feeds[signal].source
         if self.pulse and test.value(self.pulse) < 2 * (wiring.specs[source].min_pulse_s or 0.0):
-            raise Unable(f"{source} cannot time so short a pulse exactly")
+            raise UnableError(f"{source} cannot time so short a pulse exactly")
         on, place = chosen.ranges[source], axis.window.middle
         metered = any(meter_path(wiring, *pins) is not None for pins in (axis.across, axis.across[::-1]))
         return (on.step + (0.0 if metered else on.accuracy.at(axis.level(place)))) / abs(axis.slope(place))

@@ -1,6 +1,6 @@
 """The trials of a threshold search: apply one level, see whether the chip switches, and put it back if so."""
 
-from ate.bench.state import Failure, Unable
+from ate.errors import Failure, UnableError
 from ate.methods.axis import Axis
 from ate.methods.context import opposite, say
 from ate.methods.readings import steady_amps
@@ -67,7 +67,7 @@ class TimelyTrials(Trials):
                 return True
             self.disturbed = True
             self.restore()
-        raise Unable(TOO_SLOW)
+        raise UnableError(TOO_SLOW)
 
 
 class PulsedTrials(Trials):

@@ -9,15 +9,15 @@ from keyword import iskeyword
 from pathlib import Path
 
 from ate.errors import InputError, at, match
-from ate.expressions import expression, syntax
 from ate.files.toml import convert, read_toml
+from ate.formulas.expressions import expression, syntax
+from ate.formulas.quantities import base_unit, parse_quantity, parse_unit, split_quantity
 from ate.parts.limits import Limits, Parameter
 from ate.parts.options import Option, check_names, check_rules, choose, read_option
 from ate.parts.part import Part
 from ate.parts.pins import Pin, Rating, read_component, read_pin, read_ratings
 from ate.parts.schema import PartFile, Value, VariantEntry
 from ate.parts.table import VDD, read_limits
-from ate.quantities import base_unit, parse_quantity, parse_unit, split_quantity
 
 MOST = {"pins": 128, "parameters": 1000, "options": 100, "rules": 100, "variants": 1000, "board": 100}
 

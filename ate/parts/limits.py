@@ -6,9 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 from statistics import fmean
 
 from ate.errors import InputError, at
-from ate.expressions import expression
+from ate.formulas.expressions import expression
+from ate.formulas.quantities import clean
 from ate.parts.table import VDD, LimitRow
-from ate.quantities import clean
 
 MAX_CHAIN = 50
 

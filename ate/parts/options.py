@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ate.errors import InputError, at, match, unknown
-from ate.expressions import expression
+from ate.formulas.expressions import expression
+from ate.formulas.quantities import base_unit, clean, parse_quantity
 from ate.parts.schema import OptionEntry, Value, listed
-from ate.quantities import base_unit, clean, parse_quantity
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ate.dimensions import check_unit
 from ate.errors import InputError, at, match
-from ate.expressions import expression
+from ate.formulas.dimensions import check_unit
+from ate.formulas.expressions import expression
+from ate.formulas.quantities import clean, parse_quantity
 from ate.parts.options import check_names
 from ate.parts.schema import ComponentEntry, PinEntry, Value, listed
-from ate.quantities import clean, parse_quantity
 from reports.units import engineering
 
 DIODE_DROP = 1.0  # V; a pin rated further below ground than this cannot have a diode to ground

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ate.dimensions import check_unit
 from ate.errors import InputError, at, gathered, match
-from ate.expressions import FUNCTIONS, expression
 from ate.files.tables import Columns, Row, read_table
+from ate.formulas.dimensions import check_unit
+from ate.formulas.expressions import FUNCTIONS, expression
+from ate.formulas.quantities import parse_quantity, parse_unit, plain_signs, scaled, split_quantity
 from ate.parts.options import check_names
-from ate.quantities import parse_quantity, parse_unit, plain_signs, scaled, split_quantity
 
 VDD = "VDD"  # in an expression: the supply voltage of the row's test condition
 

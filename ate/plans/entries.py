@@ -10,16 +10,16 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import FieldInfo
 
-from ate.bins import CONTACT, BinEntry
-from ate.dimensions import check_unit
 from ate.errors import InputError, at, unknown
-from ate.expressions import expression
 from ate.files.toml import convert
+from ate.formulas.dimensions import check_unit
+from ate.formulas.expressions import expression
 from ate.methods import METHODS
 from ate.methods.base import Formula, Method, Outputs, Step
 from ate.methods.checks import Check, Slope
 from ate.methods.context import LOGIC, OPEN, TIMES, Settings
 from ate.parts import Parameter, Part
+from ate.plans.bins import CONTACT, BinEntry
 
 S = TypeVar("S", bound=Struct)
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")

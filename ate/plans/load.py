@@ -9,7 +9,6 @@ from typing import Any
 
 import msgspec
 
-from ate.bins import CONTACT, Bin, assign
 from ate.errors import InputError, at, gathered
 from ate.files.library import find
 from ate.files.toml import convert, read_toml
@@ -17,6 +16,7 @@ from ate.methods import METHODS
 from ate.methods.checks import Contact
 from ate.methods.context import Settings
 from ate.parts import Part
+from ate.plans.bins import CONTACT, Bin, assign
 from ate.plans.entries import Entry, Reader, Sections
 
 MOST_TESTS = 2000

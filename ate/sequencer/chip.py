@@ -4,17 +4,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ate.bench.bench import Bench
-from ate.bench.state import Failure, RatingError, Stopped, Unable
-from ate.bins import CONTACT
-from ate.errors import InputError
+from ate.errors import Failure, InputError, RatingError, StoppedError, UnableError
 from ate.methods.base import Measured
 from ate.methods.checks import Slope
 from ate.methods.context import Context
 from ate.methods.threshold import Threshold
+from ate.plans.bins import CONTACT
 from ate.sequencer.job import Job, Key
 from instruments.errors import InstrumentError
-from reports.judging import judge
 from reports.records import Result, Verdict
+from reports.records.judging import judge
 
 
 class ChipTest:
@@ -36,7 +35,7 @@ class ChipTest:
         self._failed = ""
         self._seen: dict[str, float] = {}
         self._last: str | None = None  # the test that ran to its end last, and left the chip powered
-        self.fault: InstrumentError | Stopped | None = None
+        self.fault: InstrumentError | StoppedError | None = None
 
     def run(self) -> None:
         """Leaves a result for every selected test, and the chip powered for the caller to release."""
@@ -83,7 +82,7 @@ class ChipTest:
         except InstrumentError as error:
             verdict, note = Verdict.ERROR, str(error)
             self.fault, self._skip = error, "the bench failed before this test"
-        except Stopped as error:
+        except StoppedError as error:
             verdict = Verdict.NOT_RUN
             self.fault, self._skip = error, (note := "the run was stopped")
         return [self._record(key, values, verdict, Measured(note=note))]
@@ -96,7 +95,7 @@ class ChipTest:
                     self.job.needs(key)[0]
                 )
                 if result is None or result.value is None:
-                    raise Unable(f"needs a value of {method.of} at {temp:g} °C")
+                    raise UnableError(f"needs a value of {method.of} at {temp:g} °C")
                 values[f"{method.of}@{temp:g}"], doubts[f"{method.of}@{temp:g}"] = (
                     result.value,
                     result.uncertainty or 0.0,

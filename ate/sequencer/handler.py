@@ -5,17 +5,12 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 
-from ate.bench.state import Stopped
-from ate.errors import InputError
+from ate.errors import InputError, NoOperatorError, StoppedError
+from ate.files.serials import checked_serial
+from ate.formulas.quantities import parse_quantity
 from ate.parts import Component
-from ate.quantities import parse_quantity
 from ate.sequencer.thermal import DRIFT_C
-from ate.serials import checked_serial
 from reports.records import Unit
-
-
-class NoOperator(Exception):
-    """A question went unanswered."""
 
 
 class Handler:
@@ -30,11 +25,11 @@ class Handler:
 
     def heat(self, site: int, temp: float) -> float | None:
         """On a bench with no chamber: return once the chip has soaked at `temp`, with the temperature seen."""
-        raise NoOperator(f"the bench has no chamber, and nobody to bring the chip to {temp:g} °C")
+        raise NoOperatorError(f"the bench has no chamber, and nobody to bring the chip to {temp:g} °C")
 
     def fit(self, site: int, components: Mapping[str, Component]) -> None:
         """In a sweep of the load board: return once it has these components."""
-        raise NoOperator("nobody is there to change the load board")
+        raise NoOperatorError("nobody is there to change the load board")
 
 
 class Operator(Handler):
@@ -58,7 +53,7 @@ class Operator(Handler):
                     f"Put a chip in socket {site} and scan it. An empty line ends the lot.", scanning=True
                 ):
                     return checked_serial(answer)
-            except NoOperator:
+            except NoOperatorError:
                 self._ended = True
             except InputError as error:
                 self._say(str(error))
@@ -96,10 +91,10 @@ class Operator(Handler):
                 except queue.Empty:
                     continue
                 if not line:
-                    raise NoOperator(f"no answer to: {question}")
+                    raise NoOperatorError(f"no answer to: {question}")
                 self._ended |= scanning and not line.strip()
                 return line.strip()
-        raise Stopped
+        raise StoppedError
 
 
 def _line() -> str:

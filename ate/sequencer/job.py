@@ -10,14 +10,14 @@ from typing import Any
 from ate.bench.file import BenchFile
 from ate.bench.guard import Guard, check_state
 from ate.bench.routing import levels, route
-from ate.bench.state import RatingError, Unable, pin_volts
+from ate.bench.state import pin_volts
 from ate.bench.wiring import Wiring
-from ate.campaign import Campaign
-from ate.errors import InputError, at, gathered, match
+from ate.errors import InputError, RatingError, UnableError, at, gathered, match
 from ate.methods.checks import Slope
 from ate.methods.context import Context
 from ate.parts import Limit, Part
 from ate.plans import Entry, Plan
+from ate.sequencer.campaign import Campaign
 from reports.units import engineering
 
 Key = tuple[str, int | None]  # a test, and its cell if it has one
@@ -190,7 +190,7 @@ class Job:
                         target = levels(self.wiring, chosen, state)
                         Guard(self.wiring, chosen, target.keys()).admit(target)
                 doubt = entry.method.accuracy(test)
-            except Unable as why:
+            except UnableError as why:
                 return str(why)
             except RatingError as why:
                 where = "".join(f", {name} = {volts:g} V" for name, volts in self.swept.items())

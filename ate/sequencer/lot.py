@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ate.errors import InputError
 from reports.records import Unit, Verdict
-from reports.store import Store
+from reports.storage.store import Store
 
 YIELD_CHIPS = 50  # the running yield is of this many chips
 _FEWEST = 20

@@ -11,21 +11,21 @@ from msgspec.structs import replace
 
 from ate.bench.bench import Bench
 from ate.bench.rack import Rack
-from ate.bench.state import Stopped
 from ate.bench.wiring import Wiring
-from ate.bins import bin_of
-from ate.campaign import Pass
+from ate.errors import NoOperatorError, StoppedError
+from ate.plans.bins import bin_of
+from ate.sequencer.campaign import Pass
 from ate.sequencer.chip import ChipTest
-from ate.sequencer.handler import Handler, NoOperator
+from ate.sequencer.handler import Handler
 from ate.sequencer.job import Key, Work
 from ate.sequencer.lot import Lot
+from ate.sequencer.scheduler import SiteScheduler
 from ate.sequencer.thermal import DRIFT_C, at_room, settle
-from ate.sequencer.turns import Turns
 from ate.sequencer.watcher import Outcome, Watcher
 from instruments.errors import InstrumentError
 from reports.errors import StoreError
 from reports.records import Result, Unit, Verdict, overall
-from reports.store import Store
+from reports.storage.store import Store
 
 
 def timestamp() -> str:
@@ -34,10 +34,10 @@ def timestamp() -> str:
 
 class Site:
     def __init__(
-        self, number: int, wiring: Wiring, rack: Rack, turns: Turns, stopping: Callable[[], bool]
+        self, number: int, wiring: Wiring, rack: Rack, scheduler: SiteScheduler, stopping: Callable[[], bool]
     ) -> None:
         self.number, self.rack = number, rack
-        self.bench = Bench(wiring, rack, stopping, turns)
+        self.bench = Bench(wiring, rack, stopping, scheduler)
         self.learned: dict[str, Any] = {}
         self.board: dict[str, float] = {}  # the swept components that were last fitted
         self.down = False
@@ -54,15 +54,22 @@ class Sequencer:
         lot: Lot,
         handler: Handler,
         watcher: Watcher,
-        turns: Turns,
+        scheduler: SiteScheduler,
         stopping: Callable[[], bool],
     ) -> None:
-        self.store, self.lot, self.handler, self.watcher, self.turns = store, lot, handler, watcher, turns
+        self.store, self.lot, self.handler, self.watcher, self.scheduler = (
+            store,
+            lot,
+            handler,
+            watcher,
+            scheduler,
+        )
         self.outcome = Outcome()
         self._aborted = False  # by something that no site can go on after
         pairs = enumerate(zip(work.wirings, racks, strict=True), 1)
         self.sites = [
-            Site(n, wiring, rack, turns, lambda: stopping() or self._aborted) for n, (wiring, rack) in pairs
+            Site(n, wiring, rack, scheduler, lambda: stopping() or self._aborted)
+            for n, (wiring, rack) in pairs
         ]
         self._heading: float | None = None
         self.chamber, self.work = racks[0].chamber, work
@@ -75,7 +82,7 @@ class Sequencer:
                 if not working or self.lot.halt or self.outcome.stopped or self._aborted:
                     break
                 chips = self.lot.chips(first=not number)
-                self.turns.run([partial(self._serve, site, step, chips) for site in working])
+                self.scheduler.run([partial(self._serve, site, step, chips) for site in working])
         except (InstrumentError, StoreError) as error:
             self._note(str(error))
         finally:
@@ -117,12 +124,12 @@ class Sequencer:
         try:
             while not self.lot.halt and self._next_chip(site, step, chips):
                 pass
-        except Stopped:
+        except StoppedError:
             self.outcome.stopped |= not self._aborted
         except InstrumentError as error:
             self._note(f"site {site.number}: {error}" if len(self.sites) > 1 else str(error))
             self._shut_down(site)
-        except (StoreError, NoOperator) as error:
+        except (StoreError, NoOperatorError) as error:
             self._note(str(error))
             self._aborted = True
         except BaseException:
@@ -134,12 +141,12 @@ class Sequencer:
 
     def _next_chip(self, site: Site, step: Pass, chips: Iterator[str] | None) -> bool:
         site.bench.wait(0)
-        self.turns.acquire("lot")
+        self.scheduler.acquire("lot")
         try:
             due = (each for each in chips or () if any(map(self.lot.due, self._blanks(site, each, step))))
             wanted = next(due, None)
         finally:
-            self.turns.release("lot")
+            self.scheduler.release("lot")
         if chips is not None and wanted is None:
             return False
         if site.board != step.board:
@@ -185,14 +192,14 @@ class Sequencer:
 
     def _temperature(self, temp: float) -> float:
         assert self.chamber
-        self.turns.acquire("chamber")
+        self.scheduler.acquire("chamber")
         try:
             if self._heading != temp:
                 self.chamber.go(temp)
                 self._heading = temp
             return self.chamber.temperature()
         finally:
-            self.turns.release("chamber")
+            self.scheduler.release("chamber")
 
     def _test(self, site: Site, blank: Unit, seen: float | None) -> Unit:
         unit, job = (

@@ -5,7 +5,7 @@ import copy
 from collections.abc import Iterable
 
 from ate.errors import InputError, at, unknown
-from ate.expressions import Expression, from_syntax, syntax
+from ate.formulas.expressions import Expression, from_syntax, syntax
 from ate.parts import Part
 from ate.sim.chipfile import ChipFile, Drive, Formula
 from instruments.sim.chip import Bound, Comparator, Model, Path, Rule

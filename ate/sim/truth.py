@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from graphlib import TopologicalSorter
 
 from ate.errors import InputError, at, match
-from ate.expressions import expression
+from ate.formulas.expressions import expression
+from ate.formulas.quantities import parse_quantity
 from ate.parts import Limit, Part
-from ate.quantities import parse_quantity
 from ate.sim.chipfile import ChipFile
 
 Values = dict[str, float]

@@ -3,20 +3,16 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from ate.errors import InputError
-from ate.serials import checked_serial
+from ate.errors import InputError, RetestError
+from ate.files.serials import checked_serial
 from reports import units
+from reports.analysis.tally import CONTACT_BIN, Tally
 from reports.records import Result, Run, Unit, Verdict
-from reports.tally import CONTACT_BIN, Tally
 
 Phase = Literal["connecting", "running", "stopping", "stopped"]
 State = Literal["empty", "busy", "pass", "fail", "untested"]
 _VERDICTS: dict[Verdict, State] = {Verdict.PASS: "pass", Verdict.FAIL: "fail"}
 _TOP = 5
-
-
-class Retest(InputError):
-    """The serial has been tested before, and the operator must confirm it."""
 
 
 @dataclass
@@ -59,7 +55,7 @@ class Board:
         if self.sites[site].state == "busy":
             raise InputError(f"no site is free for {serial}; scan it again when one is")
         if not retest and (was := self.tally.chips.get((self.run.lot, serial))):
-            raise Retest(f"{serial} was tested before: {was.verdict}, bin {was.bin}")
+            raise RetestError(f"{serial} was tested before: {was.verdict}, bin {was.bin}")
         for number in holding:  # its old verdict no longer counts, wherever it is shown
             self.sites[number] = Site()
         self.sites[site] = Site("busy", serial, detail="Starting")

@@ -10,18 +10,17 @@ from pathlib import Path
 from typing import Any, Self
 
 from ate.bench.rack import danger
-from ate.bench.state import Stopped
-from ate.errors import BenchBusy, InputError
-from ate.request import Request
+from ate.errors import BenchBusyError, InputError, StoppedError
+from ate.runs.request import Request
+from ate.runs.session import Session
 from ate.sequencer.handler import Handler
 from ate.sequencer.thermal import at_room
 from ate.sequencer.watcher import Outcome, Watcher
-from ate.session import Session
 from ate.station.board import Board
+from reports.analysis.tally import Tally
 from reports.errors import StoreError
 from reports.records import Result, Run, Unit, Verdict
-from reports.store import FILE_NAME, Store
-from reports.tally import Tally
+from reports.storage.store import FILE_NAME, Store
 
 SIM_CHIP_S = 1.5  # a simulated chip is slowed to this, or its progress could not be seen
 
@@ -56,7 +55,7 @@ class Line(Handler, Watcher):
         """Raises what keeps the lot from starting at all, such as a bench in use or a folder that is read-only."""
         while self._board.phase == "connecting" and not stopping():
             time.sleep(0.02)
-        if isinstance(self._error, InputError | BenchBusy):
+        if isinstance(self._error, InputError | BenchBusyError):
             raise self._error
 
     def close(self) -> None:
@@ -107,7 +106,7 @@ class Line(Handler, Watcher):
                 board.tally = tally
             self.session.run(self, self._stop.is_set, self)
         except Exception as error:
-            if not isinstance(error, InputError | BenchBusy | StoreError):
+            if not isinstance(error, InputError | BenchBusyError | StoreError):
                 traceback.print_exc()
             self._error = error
             board.fault = "; ".join(filter(None, (board.fault, str(error) or repr(error))))
@@ -132,8 +131,8 @@ class Line(Handler, Watcher):
                     return None
                 if site in self._scanned:
                     return self._scanned.pop(site)
-            self.session.turns.idle()
-        raise Stopped
+            self.session.scheduler.idle()
+        raise StoppedError
 
     def sort(self, unit: Unit) -> None:
         with self._lock:
@@ -166,7 +165,7 @@ class Line(Handler, Watcher):
             and time.monotonic() - start < self.chip_s / self._board.tests
             and not self._stop.is_set()
         ):
-            self.session.turns.idle()
+            self.session.scheduler.idle()
 
     def finished(self, unit: Unit) -> None:
         with self._lock:

@@ -13,8 +13,7 @@ from flask.typing import ResponseReturnValue
 from waitress import wasyncore
 from waitress.server import BaseWSGIServer, create_server
 
-from ate.errors import InputError
-from ate.station.board import Retest
+from ate.errors import InputError, RetestError
 from ate.station.door import Door
 from ate.station.line import Line
 
@@ -67,7 +66,7 @@ def make_app(line: Line, door: Door) -> Flask:
 
     @app.errorhandler(InputError)
     def refuse(error: InputError) -> ResponseReturnValue:
-        return line.view() | {"refused": str(error), "retest": isinstance(error, Retest)}, 409
+        return line.view() | {"refused": str(error), "retest": isinstance(error, RetestError)}, 409
 
     @app.get("/")
     def page() -> ResponseReturnValue:

@@ -1,8 +1,8 @@
 import pytest
 
-from reports.export import export
+from reports.exports.export import export
 from reports.records import Identity, Plot, Result, Run, Series, Unit, Verdict, overall
-from reports.store import Store
+from reports.storage.store import Store
 
 STARTED = "2026-01-05T09:30:00+00:00"
 BINS = {Verdict.PASS: 1, Verdict.FAIL: 2}

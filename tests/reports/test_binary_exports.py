@@ -12,11 +12,11 @@ import pytest
 import stdf_convert
 from msgspec.structs import replace
 
-from reports import frames, workbook
 from reports.errors import StoreError
-from reports.export import BINARY_FORMATS, export
+from reports.exports import frames, workbook
+from reports.exports.export import BINARY_FORMATS, export
 from reports.records import Result, Verdict
-from reports.store import Store
+from reports.storage.store import Store
 
 PASS, FAIL, INFO, ERROR, NOT_RUN = Verdict
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from reports.characterization import Study
 from reports.errors import StoreError
-from reports.export import export
+from reports.exports.export import export
+from reports.html.characterization import Study
 from reports.records import Band, Verdict
 
 NARROW, WIDE = Band(22, 28, 4.33, 4.35, 4.37, "Table 4"), Band(-40, 85, 4.31, 4.35, 4.39, "Table 5")

@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from reports.errors import StoreError
-from reports.export import FORMATS, write_outputs
+from reports.exports.export import FORMATS, write_outputs
 from reports.records import Verdict
 
 

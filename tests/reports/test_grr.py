@@ -1,7 +1,7 @@
 import pytest
 
-from reports.compare import half_width, t_critical
-from reports.grr import StudyError, analyse, f_tail
+from reports.analysis.compare import half_width, t_critical
+from reports.analysis.grr import StudyError, analyse, f_tail
 
 
 @pytest.mark.parametrize(

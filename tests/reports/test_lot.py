@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from reports.distributions import histogram
-from reports.html import percent
-from reports.lot import Lot, parameters
+from reports.analysis.lot import Lot, parameters
+from reports.analysis.summary import Summary, verdict_of
+from reports.html.distributions import histogram
+from reports.html.page import percent
 from reports.records import Verdict
-from reports.summary import Summary, verdict_of
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from reports.statistics import cpk, part_average
+from reports.analysis.statistics import cpk, part_average
 
 # Synthetic, in tenths of a millivolt above 4.2 V. The rules are those of the Automotive Electronics Council's
 # AEC-Q001 Rev D, for which no worked example was found: the answers were computed apart from this code.

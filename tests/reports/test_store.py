@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from reports.errors import StoreError
 from reports.records import Unit, Verdict
-from reports.store import Store, encode
+from reports.storage.store import Store, encode
 
 
 def files(folder):
@@ -45,7 +45,7 @@ def test_results_outlive_a_killed_process_and_are_no_pass(store):
     script = """
 import os, sys
 from reports.records import Result, Unit, Verdict
-from reports.store import Store
+from reports.storage.store import Store
 store = Store.open(sys.argv[1], write=True)
 for verdict in (Verdict.PASS, Verdict.FAIL):
     attempt = store.begin(Unit(serial=verdict, temp_c=25, started=""))
@@ -64,7 +64,7 @@ def test_a_kill_at_any_step_of_creation_leaves_a_whole_file_or_none(tmp_path, ru
     script = """
 import os, sys, msgspec
 from pathlib import Path
-from reports import store
+from reports.storage import store
 from reports.records import Run
 left = int(sys.argv[2])
 def step(frame, event, call):

@@ -3,8 +3,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from reports.html.svg import chart, margin_bar, ticks
 from reports.records import Plot, Series
-from reports.svg import chart, margin_bar, ticks
 
 
 def plot(x, y):

@@ -1,5 +1,5 @@
+from reports.analysis.tally import Tally
 from reports.records import Result, Unit, Verdict
-from reports.tally import Tally
 
 ENDS = {
     "pass": (Verdict.PASS, 1),

@@ -5,7 +5,7 @@ import pytest
 from ate.bench.file import locate
 from ate.cli import main
 from ate.errors import InputError
-from ate.request import Request, plan_work
+from ate.runs.request import Request, plan_work
 
 HY2131 = "HY2131-AF1A"
 

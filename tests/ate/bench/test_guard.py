@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from ate.bench.bench import Bench
 from ate.bench.file import load_bench, locate
 from ate.bench.rack import Rack
-from ate.bench.state import Needs, RatingError, State
+from ate.bench.state import Needs, State
 from ate.bench.wiring import Wiring
+from ate.errors import RatingError
 from ate.parts import load_part
 from ate.sim.bench import Chips, SimBench
 from instruments.clock import VirtualClock

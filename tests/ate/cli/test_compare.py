@@ -5,7 +5,7 @@ import pytest
 
 from ate.cli import main
 from reports.records import Result, Run, Unit, Verdict
-from reports.store import Store
+from reports.storage.store import Store
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from ate.cli import main
 from reports.errors import StoreError
-from reports.store import Store
+from reports.storage.store import Store
 
 RUN = ["run", "HY2131-AF1A", "--sim", "--only", "IDD", "--count", "3"]
 

@@ -19,9 +19,9 @@ import pytest
 from msgspec.structs import replace
 
 from ate.cli import main, sync
-from reports import database_sync
 from reports.records import Plot, Result, Run, Series, Unit, Verdict, overall
-from reports.store import Store
+from reports.storage import database_sync
+from reports.storage.store import Store
 
 PASSWORD = "s3cret-word"
 GOOD = Result(parameter="VCU", cell=1, verdict=Verdict.PASS, value=0.1 + 0.2, unit="V", low=0.2, high=0.4)

@@ -7,7 +7,7 @@ import pytest
 from ate.cli import export
 from ate.errors import InputError
 from reports.records import Run
-from reports.store import Store
+from reports.storage.store import Store
 
 
 @pytest.fixture

@@ -14,11 +14,11 @@ from ate.bench.file import load_bench, locate
 from ate.cli import main
 from ate.errors import InputError
 from ate.files.library import find
+from ate.files.serials import read_serials
 from ate.files.text import read_text
 from ate.files.toml import read_toml
 from ate.parts import load_part
 from ate.parts.table import read_limits
-from ate.serials import read_serials
 
 UNITS = {"VCU": "V", "IDD": "A", "RD": "Ω", "VM": "V", "TSD": "°C"}
 CLEAN = """parameter,low,typ,high,unit

@@ -4,7 +4,7 @@ from statistics import fmean
 
 import pytest
 
-from reports.judging import GUARD_BAND_NOTE
+from reports.records.judging import GUARD_BAND_NOTE
 
 HY2131 = "HY2131-AF1A"
 TARGETS = {HY2131: 18, "HY2151": 15, "HY2540": 15, "LV51134T": 12, "R5651T103CA": 90}

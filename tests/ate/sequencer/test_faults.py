@@ -9,7 +9,7 @@ import pytest
 from ate.bench.file import locate
 from ate.sequencer.watcher import Watcher
 from reports.errors import StoreError
-from reports.store import Store
+from reports.storage.store import Store
 
 KINDS = ["timeout", "unheard", "late", "garbage", "overflow", "dropped", "queued"]
 RUNS = {

@@ -12,7 +12,7 @@ from ate.errors import InputError
 from ate.sequencer.handler import Handler
 from ate.sequencer.lot import Rules
 from reports.errors import StoreError
-from reports.store import Store
+from reports.storage.store import Store
 
 HY2131 = "HY2131-AF1A"
 

@@ -4,10 +4,10 @@ import json
 import pytest
 
 from ate.sequencer.watcher import Watcher
-from reports.export import export
-from reports.judging import judge
+from reports.exports.export import export
 from reports.records import Result
-from reports.store import Store
+from reports.records.judging import judge
+from reports.storage.store import Store
 
 HY2131 = "HY2131-AF1A"
 

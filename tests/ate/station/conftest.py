@@ -3,7 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from ate.request import Request
+from ate.runs.request import Request
 from ate.sim.bench import Chips
 from ate.station.line import Line
 

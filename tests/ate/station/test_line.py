@@ -1,11 +1,10 @@
 import pytest
 
-from ate.errors import InputError
+from ate.errors import InputError, RetestError
 from ate.sequencer.lot import Rules
 from ate.sim.bench import Chips
-from ate.station.board import Retest
 from reports.errors import StoreError
-from reports.store import Store
+from reports.storage.store import Store
 
 
 def shown(view):
@@ -37,7 +36,7 @@ def test_the_next_site_stays_put_and_a_retest_wipes_the_old_verdict(open_line):
     line = open_line()
     line.start("A")
     assert line.settled()["next"] == 2
-    with pytest.raises(Retest, match="PASS, bin 1"):
+    with pytest.raises(RetestError, match="PASS, bin 1"):
         line.start("A")
     line.hold()
     line.start("A", retest=True)
@@ -81,7 +80,7 @@ def test_a_line_stop_reaches_the_waiting_site_and_a_resume_remembers(open_line):
     line.close()
     again = open_line(resume=True)
     assert (again.view()["final"], again.view()["failures"]) == ((0, 1), [("VCU", 1)])
-    with pytest.raises(Retest):
+    with pytest.raises(RetestError):
         again.start("BAD")
 
 

@@ -1,0 +1,1 @@
+"""What `import ate` offers: running plans, loading results, and driving a chip by hand."""

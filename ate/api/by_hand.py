@@ -1,0 +1,74 @@
+"""Opening a bench to drive one chip by hand."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from ate.api.runs import Where, bench_name, listed
+from ate.bench import access
+from ate.bench.bench import Bench
+from ate.bench.rack import Rack, danger
+from ate.errors import InputError
+from ate.methods.base import Method
+from ate.methods.pins import Pins, needs_by_hand
+from ate.plans import Entry
+from ate.plans.bins import CONTACT
+from ate.runs.request import Request, plan_work
+from ate.runs.signals import StopRequest
+from ate.sequencer.thermal import at_room, settle
+from ate.sim.bench import Chips, SimBench
+from instruments.clock import Clock, RealClock, VirtualClock
+from instruments.errors import InstrumentError
+
+_KEY = ("by hand", None)
+
+
+@contextmanager
+def open_bench(
+    part: str,
+    *,
+    sim: Chips | None = None,
+    bench: Where | None = None,
+    drive: Sequence[str] = (),
+    temp: float = 25.0,
+    options: Mapping[str, str | float] = {},
+    library: Where | None = None,
+) -> Iterator[Pins]:
+    """Check contact, and power the chip in its plan's rest state. Each pin in `drive` gets a source of its own."""
+    folders = [] if library is None else [Path(library)]
+    request = Request(part, sim, bench_name(sim, bench), temps=[temp], options=options, library=folders)
+    job = plan_work(request, review=False).job()
+    job.part.check_temperature(temp)
+    entry = Entry(_KEY[0], Method(), job.plan.shared, (), "", "", False, False)
+    job = replace(job, plan=replace(job.plan, entries=job.plan.entries | {entry.name: entry}))
+    file = job.wiring.bench
+    clock: Clock = VirtualClock() if sim else RealClock()
+    simulated = sim and SimBench(job.wiring, sim, clock, folders)
+    rack = Rack(file, simulated.manager if simulated else access.visa_manager(file), clock)
+    if not rack.chamber and not at_room(temp):
+        raise InputError(f"this bench has no chamber to bring the chip to {temp:g} °C")
+    stop = StopRequest(but_ctrl_c=True)
+    pins = Bench(job.wiring, rack, stop)
+    test = job.context(_KEY, temp, {}, connected=pins)
+    needs = needs_by_hand(test, listed(drive))
+    with access.held(None if sim else file), stop:
+        try:
+            rack.start()
+            if simulated:
+                simulated.load("0001")
+            if rack.chamber:
+                rack.chamber.go(temp)
+                settle(rack.chamber.temperature, temp, file.soak_s, clock, pins.wait)
+            if CONTACT in job.plan.entries:
+                job.plan.entries[CONTACT].method.measure(test)
+            pins.power_up(needs)
+            pins.wait(test.value(job.plan.settings.wake))
+            yield Pins(test)
+        finally:
+            with StopRequest():
+                unreachable = pins.shut_down() | rack.send_chamber_home()
+                rack.close()
+            if unreachable:
+                raise InstrumentError(" ".join(danger(*problem) for problem in unreachable.items()))
+    stop.pass_on()

@@ -1,0 +1,58 @@
+"""Does a plan catch a chip that is just outside each limit?"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from ate.errors import InputError
+from ate.methods.checks import Slope
+from ate.parts import load_part
+from ate.runs.request import Request
+from ate.runs.session import Session
+from ate.sim.bench import Chips
+from ate.sim.edges import edges
+from reports.analysis.summary import verdict_of
+from reports.records import Verdict
+from reports.storage.store import Store
+
+
+class Case(NamedTuple):
+    planted: str  # as for --sim-set
+    value: float
+    limit: float
+    unit: str
+    temp: float
+    verdict: Verdict
+
+
+def cases(request: Request, share: float) -> Iterator[Case]:
+    """The defects come from the part's own limits, so that `limits` which are too loose let them through."""
+    typical = Session(replace(request, chips=Chips(typical=True)))
+    part = load_part(request.part, request.options, library=request.library, examples=True)
+    if (verdict := _verdict(request, {})) is not Verdict.PASS:
+        raise InputError(
+            f"a typical chip gets {verdict}, so catching bad ones would prove nothing; see `ate run`"
+        )
+    assert typical.sim
+    for temp in request.temps:
+        for edge in edges(part, temp, typical.sim.truth("0001", temp), share):
+            row, method = part.parameters[edge.parameter], typical.job.plan.entries[edge.parameter].method
+            case = replace(request, temps=method.between if isinstance(method, Slope) else [temp])
+            # The cells share one counter, but each has its own comparators.
+            for cell in typical.sim.population.cells if row.per_cell and row.unit != "s" else [None]:
+                planted = {edge.key(part, cell): edge.outside}
+                tested = any(name == edge.parameter for name, _ in typical.job.selected)
+                # What that test alone catches, the whole plan does too, and this is much quicker.
+                alone = tested and _verdict(replace(case, only=[edge.parameter]), planted) is Verdict.FAIL
+                verdict = Verdict.FAIL if alone else _verdict(case, planted)
+                yield Case(*planted.popitem(), edge.limit, row.unit, temp, verdict)
+
+
+def _verdict(request: Request, planted: dict[str, float]) -> Verdict:
+    with TemporaryDirectory() as folder:
+        session = Session(replace(request, chips=Chips(typical=True, planted=planted), out=Path(folder)))
+        session.run(outputs=False)
+        with Store.open(session.folder) as store:
+            return verdict_of(store)

@@ -1,0 +1,1 @@
+"""Quantities with units, and the formulas that data files are written in."""

@@ -1,0 +1,82 @@
+"""The record that says what a run is."""
+
+import uuid
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from ate.bench import access
+from ate.parts import Part
+from ate.runs.request import Request
+from ate.sequencer.job import Work
+from ate.sequencer.run import timestamp
+from reports.records import Band, Run
+from reports.units import engineering
+
+
+def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run:
+    part, bench, campaign = work.part, work.bench, work.campaign
+    notes = access.overdue(bench)
+    if part.examples:
+        units = {name: row.unit for name, row in part.parameters.items()}
+        values = [
+            f"{name} = {engineering(part.options[name], units.get(name, ''))}" for name in part.examples
+        ]
+        notes.append(f"Example values stand in for options that were not given: {', '.join(values)}.")
+    notes += guard_band_notes(request.guard_band)
+    if campaign.levels[0]:
+        notes.append(
+            "The swept levels are not the datasheet's conditions, but its limits are applied all the same."
+        )
+    for temp in campaign.temps:
+        if free := sum(part.limit(name, temp) is None for name in part.parameters):
+            notes.append(
+                f"At {temp:g} °C, {free} of the {len(part.parameters)} parameters have no limit to fail."
+            )
+    if request.only:
+        notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
+    if not bench.chamber:
+        notes.append(
+            "This bench has no chamber. The temperature is the room's, or as the operator confirmed it."
+        )
+    return Run(
+        id=str(uuid.uuid4()),
+        part=part.name,
+        datasheet=part.datasheet,
+        lot=request.lot,
+        plan=request.plan,
+        method=request.method,
+        simulated=request.chips is not None,
+        started=timestamp(),
+        version=version("ate-bench"),
+        bench=Path(request.bench).stem,
+        planned=len(serials or ()) * campaign.per_chip,
+        per_chip=campaign.per_chip,
+        sites=request.sites,
+        guard_band=request.guard_band,
+        operator=request.operator,
+        station=request.station,
+        temps=campaign.temps,
+        sweeps={name: part.board_options.get(name, "V") for name in campaign.boards[0] | campaign.levels[0]},
+        bands=bands(part),
+        options=part.options,
+        notes=notes,
+        hashes={"limits": part.limits_hash, "plan": work.job().plan.hash},
+        settings=request.plain(),
+    )
+
+
+def bands(part: Part) -> dict[str, list[Band]]:
+    return {
+        name: [
+            Band(first, last, each.low, each.typ, each.high, each.source)
+            for first, last, each in part.bands(name)
+        ]
+        for name in part.parameters
+    }
+
+
+def guard_band_notes(times: float) -> list[str]:
+    return [f"Guard band: a value passes only {times:g} times its uncertainty inside the limits."] * bool(
+        times
+    )

@@ -1,0 +1,241 @@
+"""Other limits applied to a run's stored values. Nothing is measured, so nothing that was not tested can pass."""
+
+import math
+import uuid
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from msgspec.structs import replace
+
+from ate.plans.bins import Bin, bin_of
+from ate.runs.describe import bands, guard_band_notes
+from ate.errors import InputError
+from ate.formulas.expressions import expression
+from ate.methods.checks import Slope
+from ate.parts import Part, list_parts, load_part
+from ate.plans import Entry, load_plan
+from ate.sequencer.job import MOST_OF_WINDOW
+from ate.sequencer.run import timestamp
+from ate.sequencer.watcher import Outcome
+from reports.errors import StoreError
+from reports.exports.export import write_outputs
+from reports.records.judging import GUARD_BAND_NOTE, judge
+from reports.records import Result, Run, Unit, Verdict, overall
+from reports.storage.store import FILE_NAME, NO_BIN, Store
+from reports.analysis.summary import verdict_of
+
+_UNPLANNED = Bin(2, 200, "Fail")  # for a failure of a test that the plan no longer has
+
+
+def rejudge(
+    source: Path,
+    out: Path,
+    *,
+    limits: Path | None = None,
+    options: Mapping[str, str | float] = {},
+    library: Sequence[Path] = (),
+    guard_band: float | None = None,
+) -> Outcome:
+    """Write a new run's folder. Whatever is not given stays as in `source`, which is only read."""
+    try:
+        with Store.open(source) as old:
+            if old.run.made_from:
+                raise InputError(f"{source}: was made from other runs; rejudge the original")
+            if out.exists() and (not out.is_dir() or any(out.iterdir())):
+                raise InputError(f"{out}: is not an empty folder, and a run is never overwritten")
+            if out.resolve().is_relative_to(old.path.resolve().parent):
+                raise InputError(f"{out}: is inside the original's folder, which must stay as it is")
+            rules = _Rules(old.run, limits, options, library, guard_band)
+            out.mkdir(parents=True, exist_ok=True)
+            # Half a lot could read as a pass, so the file gets its place only when it is whole.
+            with TemporaryDirectory(prefix=".", dir=out) as draft:
+                with Store.create(Path(draft), rules.record(source)) as new:
+                    for unit in old.units(superseded=True):  # in their order, so the same ones are superseded
+                        _save(new, rules.apply(unit))
+                new.path.rename(out / FILE_NAME)
+        with Store.open(out) as store:
+            write_outputs(store)
+            return Outcome({verdict_of(store), *(unit.verdict for unit in store.units(results=False))})
+    except StoreError as error:
+        raise InputError(str(error)) from None
+    except OSError as error:
+        raise InputError(f"{out}: cannot write it: {error.strerror}") from None
+
+
+def _save(store: Store, unit: Unit) -> None:
+    attempt = store.begin(unit)
+    for result in unit.results:
+        store.add(attempt, result)
+    if unit.bin != NO_BIN:
+        store.finish(attempt, unit)
+
+
+class _Rules:
+    """The new limits, for one run."""
+
+    def __init__(
+        self,
+        run: Run,
+        limits: Path | None,
+        options: Mapping[str, str | float],
+        library: Sequence[Path],
+        guard_band: float | None,
+    ) -> None:
+        self.run = run
+        self.guard_band = run.guard_band if guard_band is None else guard_band
+        if not 0 <= self.guard_band <= 10:
+            raise InputError("--guard-band takes a multiple of the uncertainty, from 0 to 10")
+        if swept := [name for name in run.sweeps if name.lower() in map(str.lower, options)]:
+            raise InputError(f"--option {swept[0]}: the run swept it, so each test keeps its own value")
+        old_limits = Path(name) if (name := run.settings.get("limits")) else None
+        old_library = [Path(each) for each in run.settings.get("library", ())]
+        self.limits, self.library, self.options = limits or old_limits, library or old_library, options
+        self.part = self._load(options, self.limits, self.library)
+        self.plan = load_plan(self.part, self.library)
+        self._fitted: dict[tuple[tuple[str, float], ...], Part] = {(): self.part}  # by swept components
+        self.original: Part | None  # None if its table is gone, or has been edited since
+        try:
+            original = self._load({}, old_limits, old_library)
+            self.original = original if original.limits_hash == run.hashes.get("limits") else None
+        except InputError:
+            self.original = None
+
+    def _load(self, given: Mapping[str, str | float], limits: Path | None, library: Sequence[Path]) -> Part:
+        free = [name for each in list_parts(library) if each.name == self.run.part for name in each.options]
+        kept = {
+            name: value
+            for name, value in self.run.options.items()
+            if name in free and name.lower() not in map(str.lower, given)
+        }
+        return load_part(self.run.part, {**kept, **given}, library=library, limits=limits)
+
+    def record(self, source: Path) -> Run:
+        run, part = self.run, self.part
+        notes = [
+            f"Rejudged on {timestamp()} from {source} (run {run.id}) against {part.files[1].name}, by ate-bench "
+            f"{version('ate-bench')}. Nothing was measured again.",
+            *(note for note in run.notes if note not in guard_band_notes(run.guard_band)),
+        ]
+        for name, value in part.options.items():
+            if name in run.options and value != run.options[name]:
+                notes.append(
+                    f"{name} is judged as {value:g}, but the tests were set up for {run.options[name]:g}."
+                )
+        notes += guard_band_notes(self.guard_band)
+        settings = run.settings | {
+            "limits": self.limits,
+            "library": self.library,
+            "options": part.options,
+            "guard_band": self.guard_band,
+        }
+        return replace(
+            run,
+            id=str(uuid.uuid4()),
+            guard_band=self.guard_band,
+            options=part.options,
+            bands=bands(part),
+            made_from=[run.id],
+            notes=notes,
+            hashes=run.hashes | {"limits": part.limits_hash},
+            settings=settings,
+        )
+
+    def apply(self, unit: Unit) -> Unit:
+        board = tuple(each for each in unit.conditions.items() if each[0] in self.part.board_options)
+        if board not in self._fitted:
+            self._fitted[board] = self._load({**self.options, **dict(board)}, self.limits, self.library)
+        part = self._fitted[board]
+        values = {(each.parameter, each.cell): each.value for each in unit.results}
+        results = [self._result(each, part, unit.temp_c, values) for each in unit.results]
+        unit = replace(unit, results=results, superseded=False)
+        if unit.bin == NO_BIN:  # never finished, and so it stays
+            return unit
+        tested = {each.parameter for each in results}
+        results += [
+            Result(parameter=name, verdict=Verdict.NOT_RUN, note="the original run did not test it")
+            for name, entry in self.plan.entries.items()
+            if name not in tested and self._due(entry, part, unit.temp_c)
+        ]
+        unit.verdict = overall(each.verdict for each in results)
+        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, defaultdict(lambda: _UNPLANNED, self.plan.bins))
+        return unit
+
+    def _due(self, entry: Entry, part: Part, temp: float) -> bool:
+        """Whether a run with this plan and these options would have tested it."""
+        if self.run.settings.get("only") or not entry.reported:
+            return False
+        if isinstance(entry.method, Slope):
+            return [each for each in self.run.temps if each in entry.method.between][1:] == [temp]
+        if entry.method.when is None:
+            return True
+        when, names = expression(entry.method.when), dict(part.options)
+        for name in when.names - names.keys():
+            parameter, _, bound = name.partition(".")
+            if parameter not in part.parameters:
+                return True
+            if (value := getattr(part.guide(parameter, 25.0), bound or "typ")) is None:
+                raise InputError(f"{entry.name}: {parameter} has no {bound or 'typ'} limit")
+            names[name] = value
+        return bool(when(names))
+
+    def _result(
+        self, old: Result, part: Part, temp: float, values: Mapping[tuple[str, int | None], float | None]
+    ) -> Result:
+        parameter = part.parameters.get(old.parameter)
+        if parameter is None or (parameter.span and old.verdict is Verdict.FAIL):
+            return old
+        if parameter.unit != old.unit:
+            raise InputError(
+                f"{part.files[0]}: {old.parameter} is in {parameter.unit}, but was stored in {old.unit}"
+            )
+        needed = {
+            name: values.get((name, (old.cell or 1) if part.parameters[name].per_cell else None))
+            for name in sorted(parameter.needs)
+        }
+        known = {name: value for name, value in needed.items() if value is not None}
+        limit = part.limit(old.parameter, temp, known)
+        new = replace(old, low=None, typ=None, high=None, source="", by_design=False)
+        if limit:
+            new.low, new.typ, new.high = limit.low, limit.typ, limit.high
+            new.source, new.by_design = limit.source, limit.by_design
+        if old.verdict in (Verdict.ERROR, Verdict.NOT_RUN) or (old.value is None and not parameter.span):
+            return new
+        new.note = "" if old.note == GUARD_BAND_NOTE else old.note
+        judge(new, parameter.span, self.guard_band)
+        if limit is None or new.verdict is Verdict.INFO:
+            return new
+        moved = (new.low, new.high) != (old.low, old.high)
+        if missing := [name for name in needed if name not in known]:
+            why = f"needs a value of {missing[0]}"
+        elif parameter.span and _reaches_past(new, old):
+            why = "the range is wider than the one that was tested"
+        elif moved and limit.per_vdd and self._supply(old.parameter, temp) != limit.vdd:
+            why = "its limits follow VDD, and the stored value may be for another supply"
+        elif new.verdict is Verdict.PASS and moved and _too_coarse(new):
+            why = "the stored value is too uncertain for limits this narrow"
+        else:
+            return new
+        return replace(new, verdict=Verdict.NOT_RUN, note=why)
+
+    def _supply(self, name: str, temp: float) -> float | None:
+        """A value whose limits follow VDD was stored as it would be at the original table's supply."""
+        if self.original is None or name not in self.original.parameters:
+            return None
+        return self.original.guide(name, temp).vdd
+
+
+def _reaches_past(one: Result, other: Result) -> bool:
+    """Whether a limit of `one` lies beyond the same limit of `other`, or `other` lacks it."""
+    sides = ((one.low, other.low, -1), (one.high, other.high, 1))
+    return any(own is not None and (its is None or sign * own > sign * its) for own, its, sign in sides)
+
+
+def _too_coarse(result: Result) -> bool:
+    """As a bench would be refused for these limits, and near enough to one for that to matter."""
+    ends = [end for end in (result.low, result.high) if end is not None]
+    window = ends[1] - ends[0] if len(ends) == 2 else abs(ends[0])
+    margin = math.inf if result.value is None else min(abs(result.value - end) for end in ends)
+    return (result.uncertainty or 0.0) > max(MOST_OF_WINDOW * window, margin)

@@ -1,0 +1,115 @@
+"""What a user asks for, and the checked job that it comes to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from ate.bench.file import BenchFile, load_bench, locate
+from ate.bench.sites import with_sites
+from ate.bench.wiring import Wiring
+from ate.sequencer.campaign import arrange
+from ate.errors import InputError, at, match
+from ate.parts import load_part
+from ate.plans import load_plan
+from ate.sequencer.job import Job, Work
+from ate.sequencer.lot import Rules
+from ate.files.serials import checked_serial, counted
+from ate.sim.bench import Chips
+
+DEFAULT_BENCH = "keysight"
+
+
+@dataclass(frozen=True)
+class Request:
+    part: str
+    chips: Chips | None = None  # to simulate; None on a real bench
+    bench: str = DEFAULT_BENCH
+    plan: str = "screen"
+    method: str = "fast"
+    only: Sequence[str] = ()
+    temps: Sequence[float] = (25.0,)
+    sweeps: Mapping[str, Any] = field(default_factory=dict)  # numbers, or text such as 3.0:4.2:0.1
+    repeats: int = 1
+    options: Mapping[str, str | float] = field(default_factory=dict)
+    limits: Path | None = None
+    library: Sequence[Path] = ()
+    guard_band: float = 0.0
+    lot: str = ""
+    operator: str = ""
+    station: str = ""
+    count: int | None = None  # 1 unless the serials say otherwise
+    first_serial: str = "0001"
+    serials: Sequence[str] = ()
+    scan: bool = False
+    sites: int = 1
+    rules: Rules = field(default_factory=Rules)
+    resume: bool = False
+    out: Path | None = None
+    trace: Path | None = None
+
+    def serial_list(self) -> Sequence[str] | None:
+        """None if they are scanned."""
+        if (self.scan or self.serials) and (self.count is not None or (self.scan and self.serials)):
+            raise InputError("give only one of --count, --serials and --scan")
+        if len(set(self.serials)) < len(self.serials):
+            raise InputError("a serial is given twice")
+        given = [checked_serial(serial) for serial in self.serials]
+        return (
+            None
+            if self.scan
+            else given or counted(self.first_serial, 1 if self.count is None else self.count)
+        )
+
+    def plain(self) -> dict[str, Any]:
+        return dict(msgspec.json.decode(msgspec.json.encode(self, enc_hook=str)))
+
+    @classmethod
+    def from_plain(cls, data: Mapping[str, Any]) -> Self:
+        return msgspec.convert(data, cls, dec_hook=lambda kind, text: kind(text))
+
+
+def plan_work(
+    request: Request, bench: BenchFile | None = None, examples: bool = False, review: bool = True
+) -> Work:
+    """Raises `InputError` for whatever must not be run."""
+    request.rules.check()
+    for name in ("lot", "operator", "station"):
+        if len(text := getattr(request, name)) > 200 or not text.isprintable():
+            raise InputError(f"--{name} takes up to 200 printable characters")
+    if request.trace and (request.sites > 1 or request.resume or request.scan):
+        raise InputError("--trace cannot be replayed with --sites, --resume or --scan")
+    examples |= request.chips is not None
+    load = partial(load_part, request.part, library=request.library, limits=request.limits, examples=examples)
+    part = load(request.options)
+    plan = load_plan(part, request.library)
+    characterize = match("plan", request.plan, ("screen", "characterize")) == "characterize"
+    fast = match("method", request.method, ("fast", "sweep")) == "fast"
+    bench = bench or load_bench(locate(request.bench))
+    with at(request.bench):
+        bench = with_sites(bench, request.sites, copy=request.chips is not None)
+        wirings = [Wiring(site, part) for site in bench.by_site()]
+    campaign = arrange(part, request.temps, request.sweeps, request.repeats)
+    jobs = {}
+    for board in campaign.boards:
+        fitted = load({**request.options, **board}) if board else part
+        for (site, wiring), levels in product(enumerate(wirings, 1), campaign.levels):
+            job = Job(
+                fitted,
+                plan,
+                wiring,
+                campaign.temps,
+                characterize,
+                fast,
+                request.only,
+                request.guard_band,
+                levels,
+            )
+            if review:
+                job.check()
+            jobs[site, *(board | levels).values()] = job
+    return Work(part, bench, wirings, campaign, jobs)

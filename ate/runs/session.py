@@ -1,0 +1,126 @@
+"""From a request to a finished run's folder. The command line and the Python interface both come through here."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import msgspec
+from pyvisa import ResourceManager
+
+from ate.bench import access
+from ate.bench.file import BenchFile
+from ate.bench.rack import make_racks
+from ate.runs.describe import describe
+from ate.errors import InputError, at
+from ate.runs.estimate import estimate
+from ate.runs.folders import folder_for, open_store, resumed
+from ate.parts import load_part
+from ate.runs.request import Request, plan_work
+from ate.sequencer.handler import Handler, Operator
+from ate.sequencer.lot import Lot
+from ate.sequencer.run import Sequencer
+from ate.sequencer.scheduler import SiteScheduler, VirtualScheduler
+from ate.sequencer.watcher import Outcome, Watcher
+from ate.sim.bench import Chips, SimBench
+from ate.sim.handler import SimHandler
+from instruments.clock import Clock, RealClock, VirtualClock
+from instruments.trace import Recorder, Replay
+from reports.errors import StoreError
+from reports.exports.export import write_outputs
+from reports.analysis.summary import verdict_of
+
+
+class Session:
+    """Creating one checks all input, and changes nothing on the bench or the disk."""
+
+    def __init__(self, request: Request, bench: BenchFile | None = None) -> None:
+        self.request = request
+        self.work = plan_work(request, bench)
+        self.bench, self.job = self.work.bench, self.work.job()
+        self.serials = request.serial_list()
+        self.clock: Clock = VirtualClock() if request.chips else RealClock()
+        self.scheduler = VirtualScheduler(self.clock) if isinstance(self.clock, VirtualClock) else SiteScheduler()
+        self.sim = self._simulated(request.chips) if request.chips else None
+        self.manager = self.sim.manager if self.sim else self._manager()
+        self.folder = folder_for(request, self.job.part.name)
+        self.record = describe(request, self.work, self.serials)
+        earlier = resumed(self.folder, self.record) if request.resume else None
+        self.record, self._resuming = earlier or self.record, earlier is not None
+
+    def run(
+        self,
+        watcher: Watcher | None = None,
+        stopping: Callable[[], bool] = lambda: False,
+        handler: Handler | None = None,
+        outputs: bool = True,
+    ) -> Outcome:
+        """`handler` takes the operator's place. Without `outputs`, only results.db is written."""
+        watcher = watcher or Watcher()
+        with ExitStack() as stack:
+            stack.enter_context(access.held(self.bench if self._real else None, self.folder))
+            trace = stack.enter_context(self._recorder()) if self.request.trace else None
+            store = open_store(self.folder, self.record, self._resuming)
+            stopping = trace.stopping(stopping) if trace else stopping
+            racks = make_racks(
+                [wiring.bench for wiring in self.work.wirings],
+                self.manager,
+                trace.clock(self.clock) if trace else self.clock,
+                trace,
+            )
+            # One chip is taken to be in its socket, and a simulated bench has none to reach for.
+            handler = handler or Operator(
+                watcher.say, stopping, lambda: store.run.simulated or len(self.serials or ()) == 1
+            )
+            handler = SimHandler(self.sim, handler) if self.sim else handler
+            lot = Lot(self.serials, self.request.rules, store)
+            sequencer = Sequencer(self.work, racks, store, lot, handler, watcher, self.scheduler, stopping)
+            outcome = sequencer.outcome
+            try:
+                sequencer.run()
+            finally:
+                try:
+                    with store:
+                        outcome.verdicts = {
+                            verdict_of(store),
+                            *(unit.verdict for unit in store.units(results=False)),
+                        }
+                        if outputs:
+                            write_outputs(store)
+                except StoreError as error:
+                    outcome.fault = outcome.fault or str(error)
+                if trace and trace.failure:
+                    watcher.say(f"The trace ends early: {trace.failure}")
+                watcher.ended(outcome, self.folder)
+        return outcome
+
+    def estimate(self) -> float | None:
+        """Modelled seconds for the whole run."""
+        return estimate(self.request, self.work, len(self.serials)) if self.serials else None
+
+    @property
+    def _real(self) -> bool:
+        return self.sim is None
+
+    def _simulated(self, chips: Chips) -> SimBench:
+        """Other limits change how a chip is judged, and not the chip."""
+        request, (first, *others) = self.request, self.work.wirings
+        own = request.limits and load_part(
+            request.part, request.options, library=request.library, examples=True
+        )
+        return SimBench(first, chips, self.clock, request.library, others, own or None)
+
+    def _manager(self) -> ResourceManager | Replay:
+        with at(self.request.bench):
+            return access.visa_manager(self.bench)
+
+    def _recorder(self) -> Recorder:
+        assert self.request.trace
+        header = {
+            "request": self.request.plain(),
+            "bench": msgspec.to_builtins(self.bench),
+            "options": {name: self.job.part.options[name] for name in self.job.part.examples},
+            "hashes": self.record.hashes,
+        }
+        try:
+            return Recorder(self.request.trace, header)
+        except OSError as error:
+            raise InputError(f"{self.request.trace}: cannot write the trace: {error.strerror}") from None

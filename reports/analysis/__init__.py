@@ -1,0 +1,1 @@
+"""What the results come to: yields, statistics, gauge R&R and comparisons."""

@@ -1,0 +1,301 @@
+"""The STDF V4 export: a part per attempt, a test per parameter, cell and set of conditions."""
+
+import math
+import struct
+import textwrap
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+from typing import BinaryIO
+
+from msgspec.structs import replace
+
+from reports.analysis.summary import shortfall
+from reports.analysis.tally import Tally
+from reports.errors import StoreError
+from reports.exports.stdf_records import NO_COUNT, record
+from reports.records import Result, Unit, Verdict
+from reports.storage.store import Store
+from reports.units import label, prefix
+
+SIMULATED = "SIMULATED: made on a simulated bench; no real chip was measured"
+_HEAD, _ALL_SITES = 1, 255
+_ALARM, _NO_VALUE, _NOT_RUN, _NO_VERDICT, _FAILED = 0x01, 0x02, 0x10, 0x40, 0x80  # TEST_FLG
+_TEST_FLAGS = {
+    Verdict.PASS: 0,
+    Verdict.FAIL: _FAILED,
+    Verdict.INFO: _NO_VERDICT,
+    Verdict.ERROR: _ALARM | _NO_VERDICT,
+    Verdict.NOT_RUN: _NOT_RUN | _NO_VERDICT,
+}
+_ABOVE, _BELOW, _INCLUSIVE = 0x08, 0x10, 0xC0  # PARM_FLG
+_NO_SPEC, _NO_LOW, _NO_HIGH = 0x0E, 0x40, 0x80  # a PTR's OPT_FLAG
+_RETEST, _ABORTED, _REJECTED = 0x01, 0x04, 0x08  # PART_FLG
+_SPELLED = str.maketrans(
+    {"Ω": "ohm", "µ": "u", "°": "deg", "±": "+/-", "−": "-", "≤": "<=", "≥": ">=", "×": "x", "\n": " "}
+)
+
+_TestKey = tuple[str, int | None, str]
+
+
+@dataclass
+class _Test:
+    number: int
+    name: str
+    model: Result  # the first that tells most: one that was not run may lack its limits and unit
+    runs: int = 0
+    failures: int = 0
+    alarms: int = 0
+    least: float = math.inf
+    most: float = -math.inf
+    total: float = 0.0
+    squares: float = 0.0
+
+    @property
+    def parametric(self) -> bool:
+        return any(_detail(self.model))
+
+    def count(self, result: Result) -> None:
+        self.runs += result.verdict != Verdict.NOT_RUN
+        self.failures += result.verdict == Verdict.FAIL
+        self.alarms += result.verdict == Verdict.ERROR
+        if (value := _usable(result)) is not None:
+            self.least, self.most = min(self.least, value), max(self.most, value)
+            self.total += value
+            self.squares += value * value
+
+
+def write_stdf(store: Store, file: BinaryIO) -> None:
+    try:
+        file.writelines(_Stream(store).records())
+    except struct.error as error:
+        raise StoreError(f"{store.path}: a site, bin or time does not fit STDF: {error}") from error
+
+
+def _detail(result: Result) -> tuple[bool, bool, bool]:
+    return (result.low, result.high) != (None, None), result.value is not None, bool(result.unit)
+
+
+def _usable(result: Result) -> float | None:
+    return None if result.verdict in (Verdict.ERROR, Verdict.NOT_RUN) else result.value
+
+
+def _number(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def _conditions(unit: Unit) -> str:
+    swept = (f",{name}={_number(value)}" for name, value in sorted(unit.conditions.items()))
+    return f"{_number(unit.temp_c)}C{''.join(swept)}"
+
+
+def _seconds(time: str) -> int:
+    try:
+        return int(datetime.fromisoformat(time).timestamp())
+    except ValueError:
+        return 0  # STDF's missing time
+
+
+def _remarks(text: str) -> Iterator[bytes]:
+    for line in textwrap.wrap(text.translate(_SPELLED), 200):
+        yield record("DTR", text_dat=line)
+
+
+class _Stream:
+    """Reads the store twice, since the header and each test's first record speak for the whole file."""
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.run = store, store.run
+        self.tests: dict[_TestKey, _Test] = {}
+        self.numbers: set[int] = set()
+        self.parts: dict[str, Unit] = {}  # the last attempt at each, without its results
+        self.retested: set[str] = set()
+        self.attempts = 0
+        self.lots: set[str] = set()
+        self.sites: set[int] = set()
+        self.temps = {*self.run.temps}
+        conditions = {f"{_number(temp)}C" for temp in self.run.temps}
+        swept = False
+        for unit in store.units(plots=False, superseded=True):
+            self.attempts += 1
+            self.lots.add(unit.lot or self.run.lot)
+            self.sites.add(unit.site)
+            self.temps.add(unit.temp_c)
+            swept |= bool(unit.conditions)
+            conditions.add(at := _conditions(unit))
+            for result in unit.results:
+                self._test(result, at)
+        self.varied = swept or len(conditions) > 1
+
+    def records(self) -> Iterator[bytes]:
+        yield from self._header()
+        finished, tally = _seconds(self.run.started), Tally(self.run.per_chip)
+        # A run may have grown since the first reading.
+        for unit in islice(self.store.units(plots=False, superseded=True), self.attempts):
+            yield from self._part(unit)
+            tally.add(unit)
+            finished = max(finished, _seconds(unit.started) + math.ceil(unit.bench_s))
+        yield from self._summaries()
+        early = "".join(each.note for each in shortfall(self.run, tally))
+        yield record(
+            "MRR", finish_t=finished, usr_desc=SIMULATED if self.run.simulated else "", exc_desc=early
+        )
+
+    def _test(self, result: Result, at: str) -> _Test:
+        key = (result.parameter, result.cell, at)
+        if key not in self.tests:
+            # From the name, not the order, so that files of different lots and partial runs agree.
+            number = zlib.crc32(f"{label(result)} @{at}".encode()) >> 1
+            while number in self.numbers:
+                number += 1
+            self.numbers.add(number)
+            self.tests[key] = _Test(number, label(result).translate(_SPELLED), result)
+        test = self.tests[key]
+        if _detail(result) > _detail(test.model):
+            test.model = result
+        return test
+
+    def _name(self, test: _Test, at: str) -> str:
+        return f"{test.name} @{at}" if self.varied else test.name
+
+    def _header(self) -> Iterator[bytes]:
+        run, started = self.run, _seconds(self.run.started)
+        yield record("FAR", cpu_type=2, stdf_ver=4)
+        yield record(
+            "MIR",
+            setup_t=started,
+            start_t=started,
+            stat_num=1,
+            mode_cod="D" if run.simulated else "P" if run.plan == "screen" else "E",
+            burn_tim=0xFFFF,
+            lot_id=",".join(sorted(self.lots)) or run.lot,
+            part_typ=run.part,
+            node_nam=run.station,
+            tstr_typ=f"SIMULATED {run.bench}".strip() if run.simulated else run.bench,
+            job_nam=run.plan,
+            job_rev=run.hashes.get("plan", "")[:12],
+            oper_nam=run.operator,
+            exec_typ="ate-bench",
+            exec_ver=run.version,
+            tst_temp=",".join(map(_number, sorted(self.temps))),
+            user_txt=SIMULATED if run.simulated else "",
+        )
+        sites = sorted(self.sites | {*range(1, run.sites + 1)})
+        yield record("SDR", head_num=_HEAD, site_grp=1, site_cnt=len(sites), site_num=sites)
+        for note in run.notes:
+            yield from _remarks(note)
+
+    def _part(self, unit: Unit) -> Iterator[bytes]:
+        at = _conditions(unit)
+        name = f"{unit.lot}/{unit.serial}" if len(self.lots) > 1 else unit.serial
+        name += f"@{at}" * self.varied + f"#{unit.repeat}" * (unit.repeat > 1)
+        yield record("PIR", head_num=_HEAD, site_num=unit.site)
+        for result in unit.results:
+            test = self._test(result, at)
+            test.count(result)
+            yield _result(result, test, self._name(test, at), unit.site)
+            if result.verdict == Verdict.FAIL and result.note:
+                yield from _remarks(f"{label(result)}: {result.note}")
+        # What is incomplete is flagged as failed too: many readers look at that bit alone.
+        flags = {Verdict.PASS: 0, Verdict.FAIL: _REJECTED}.get(unit.verdict, _ABORTED | _REJECTED)
+        if name in self.parts:
+            flags |= _RETEST
+            self.retested.add(name)
+        self.parts[name] = replace(unit, results=[])
+        yield record(
+            "PRR",
+            head_num=_HEAD,
+            site_num=unit.site,
+            part_flg=flags,
+            num_test=sum(each.verdict != Verdict.NOT_RUN for each in unit.results),
+            hard_bin=unit.bin,
+            soft_bin=unit.soft_bin or unit.bin,
+            x_coord=-32768,
+            y_coord=-32768,
+            test_t=round(unit.bench_s * 1000),
+            part_id=name,
+            part_txt="SIMULATED" if self.run.simulated else "",
+        )
+
+    def _summaries(self) -> Iterator[bytes]:
+        for (*_, at), test in self.tests.items():
+            measured = test.least <= test.most
+            yield record(
+                "TSR",
+                head_num=_ALL_SITES,
+                test_typ="P" if test.parametric else "F",
+                test_num=test.number,
+                exec_cnt=test.runs,
+                fail_cnt=test.failures,
+                alrm_cnt=test.alarms,
+                test_nam=self._name(test, at),
+                test_lbl=test.model.description.translate(_SPELLED),
+                opt_flag=0xCC if measured else 0xFF,  # the time is never known
+                test_min=test.least if measured else 0,
+                test_max=test.most if measured else 0,
+                tst_sums=test.total,
+                tst_sqrs=test.squares,
+            )
+        units = list(self.parts.values())
+        yield from _bins("HBR", [(unit.bin, unit) for unit in units])
+        yield from _bins("SBR", [(unit.soft_bin or unit.bin, unit) for unit in units])
+        verdicts = Counter(unit.verdict for unit in units)
+        yield record(
+            "PCR",
+            head_num=_ALL_SITES,
+            part_cnt=len(units),
+            rtst_cnt=len(self.retested),
+            abrt_cnt=len(units) - verdicts[Verdict.PASS] - verdicts[Verdict.FAIL],
+            good_cnt=verdicts[Verdict.PASS],
+            func_cnt=NO_COUNT,
+        )
+
+
+def _result(result: Result, test: _Test, name: str, site: int) -> bytes:
+    flags = _TEST_FLAGS[result.verdict]
+    alarm = result.note.translate(_SPELLED) if result.verdict == Verdict.ERROR else ""
+    common = {
+        "test_num": test.number,
+        "head_num": _HEAD,
+        "site_num": site,
+        "test_txt": name,
+        "alarm_id": alarm,
+    }
+    if not test.parametric:
+        return record("FTR", **common, test_flg=flags, opt_flag=0xFF)
+    value, model = _usable(result), test.model
+    low, high = (result.low, result.high) if any(_detail(result)[:2]) else (model.low, model.high)
+    above = value is not None and high is not None and value > high
+    below = value is not None and low is not None and value < low
+    scale = -prefix(model.high or model.low or model.value or 0, model.unit)[0]
+    return record(
+        "PTR",
+        **common,
+        test_flg=flags | _NO_VALUE * (value is None),
+        parm_flg=_INCLUSIVE | _ABOVE * above | _BELOW * below,
+        result=math.nan if value is None else value,  # a zero would show in a careless reader's statistics
+        opt_flag=_NO_SPEC | _NO_LOW * (low is None) | _NO_HIGH * (high is None),
+        res_scal=scale,
+        llm_scal=scale,
+        hlm_scal=scale,
+        lo_limit=low or 0,
+        hi_limit=high or 0,
+        units=model.unit.translate(_SPELLED),
+    )
+
+
+def _bins(kind: str, binned: list[tuple[int, Unit]]) -> Iterator[bytes]:
+    for number in sorted({number for number, _ in binned}):
+        units = [unit for each, unit in binned if each == number]
+        names = {unit.bin_name for unit in units}  # a hard bin may gather several
+        yield record(
+            kind,
+            head_num=_ALL_SITES,
+            bin_num=number,
+            bin_cnt=len(units),
+            bin_pf="P" if all(unit.verdict == Verdict.PASS for unit in units) else "F",
+            bin_nam=", ".join(sorted(names - {""})).translate(_SPELLED),
+        )

@@ -1,0 +1,1 @@
+"""Where results are kept: a run's SQLite file, and the PostgreSQL database of several stations."""

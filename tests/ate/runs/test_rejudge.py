@@ -1,0 +1,140 @@
+import itertools
+
+import pytest
+from msgspec.structs import replace
+
+from ate.cli import main
+from ate.parts import load_part
+from ate.sequencer.lot import Rules
+from reports.storage.database_sync import sync_run
+from reports.storage.store import Store
+
+PART = "HY2131-AF1A"
+VCU = "VCU - 20mV,VCU,VCU + 20mV"
+WIDE = (VCU, "VCU - 90mV,VCU,VCU + 90mV")
+
+
+@pytest.fixture
+def rejudged(tmp_path):
+    """Rejudge with one edit to the limit table. The original must stay as it is."""
+    numbers = itertools.count()
+
+    def run(ran, edit=None, *flags):
+        folder, out = ran.session.folder, tmp_path / f"again{next(numbers)}"
+        if edit:
+            table = load_part(ran.session.record.part, examples=True).files[1].read_text("utf-8")
+            assert edit[0] in table
+            (tmp_path / "new.csv").write_text(table.replace(*edit), "utf-8")
+            flags += ("--limits", str(tmp_path / "new.csv"))
+        before = {path: path.read_bytes() for path in folder.iterdir()}
+        status = main(["rejudge", str(folder), "--out", str(out), *flags])
+        assert before == {path: path.read_bytes() for path in folder.iterdir()}
+        assert {path.name for path in out.iterdir()} == {path.name for path in before}
+        with Store.open(out) as store:
+            again = type(ran)(None, None, status, list(store.units(superseded=True)))
+            again.run, again.folder = store.run, out
+        return again
+
+    return run
+
+
+@pytest.mark.parametrize("part", [PART, "HY2151", "HY2540", "LV51134T", "R5651T103CA"])
+def test_the_same_limits_change_nothing(simulate, rejudged, part):
+    ran = simulate(part)
+    again = rejudged(ran)
+    assert (again.status, again.units, again.run.hashes) == (0, ran.units, ran.session.record.hashes)
+
+
+def test_tighter_limits_fail_and_bin_a_chip_in_their_band_alone(simulate, rejudged):
+    ran = simulate(PART, {"VCU": "4.365"}, only=["VCU"], temps=[25, 85])
+    again = rejudged(ran, (VCU, "VCU - 10mV,VCU,VCU + 10mV"))
+    assert (ran.status, again.status, [unit.bin for unit in again.units]) == (0, 1, [2, 1])
+    assert again.run.hashes["limits"] != ran.session.record.hashes["limits"]
+    assert again.run.bands["VCU"][0].high == 4.36
+    assert ran.session.record.id in again.run.notes[0] and again.run.id != ran.session.record.id
+
+
+def test_wider_limits_pass_only_a_chip_that_was_fully_tested(simulate, rejudged):
+    screened = rejudged(simulate(PART, {"VCU": "4.38"}), WIDE)
+    assert (screened.status, screened.units[0].verdict, screened.units[0].bin) == (3, "NOT_RUN", 9)
+    assert rejudged(simulate(PART, {"VCU": "4.38"}, only=["VCU"], plan="characterize"), WIDE).status == 0
+
+
+def test_a_failure_without_a_value_stays_and_so_do_retests(simulate, rejudged):
+    again = rejudged(simulate(PART, faults=("low:COUT",), only=["VCU"], rules=Rules(1)), WIDE)
+    attempts = [(unit.attempt, unit.superseded, unit.verdict) for unit in again.units]
+    assert attempts == [(1, True, "FAIL"), (2, False, "FAIL")]
+
+
+def test_an_error_and_an_unfinished_test_stay(simulate, rejudged):
+    ran = simulate(PART, only=["IDD"])
+    good = ran.result("IDD")
+    with Store.open(ran.session.folder, write=True) as store:
+        store.add(store.begin(replace(ran.units[0], serial="killed")), good)
+        attempt = store.begin(
+            unit := replace(ran.units[0], serial="fault", verdict="ERROR", bin=9, results=[])
+        )
+        store.add(attempt, replace(good, verdict="ERROR"))
+        store.finish(attempt, unit)
+    assert [(unit.verdict, unit.bin) for unit in rejudged(ran).units] == [
+        ("PASS", 1),
+        ("NOT_RUN", 0),
+        ("ERROR", 9),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("span", "verdict"), [("3.5,,30", "NOT_RUN"), ("3.6,,31", "NOT_RUN"), ("4,,24", "PASS")]
+)
+def test_an_operating_range_may_only_shrink(simulate, rejudged, span, verdict):
+    assert rejudged(simulate(PART, only=["VDSOP"]), ("3.6,,30", span)).units[0].verdict == verdict
+
+
+def test_relative_limits_follow_the_chip(simulate, rejudged):
+    edit = ("VCOH1 - 0.5", "VCOH1 - 0.3")
+    again = rejudged(simulate(PART, {"VCOH1": "4.2"}, only=["VCOH1", "VCOH2"]), edit)
+    assert again.result("VCOH2").low == pytest.approx(again.result("VCOH1").value - 0.3)
+    alone = rejudged(simulate(PART, only=["VCOH2"]), edit)
+    assert (alone.status, alone.result("VCOH2").note) == (3, "needs a value of VCOH1")
+
+
+def test_limits_for_another_supply_are_not_applied(simulate, rejudged):
+    ran = simulate("LV51134T", only=["VOH1"])
+    assert rejudged(ran, ("VDD - 0.5,,,V,7.8", "VDD - 0.6,,,V,7.8")).status == 0
+    assert rejudged(ran, ("VDD - 0.5,,,V,7.8", "VDD - 0.5,,,V,7.0")).result("VOH1").verdict == "NOT_RUN"
+
+
+def test_a_value_too_uncertain_for_the_new_limits_does_not_pass(simulate, rejudged):
+    ran = simulate(PART, only=["VSB"])
+    value, half = ran.result("VSB").value, ran.result("VSB").uncertainty / 2
+    assert rejudged(ran, ("3.1,3.5,3.9", f"{value - half},,{value + half}")).status == 3
+
+
+def test_options_and_guard_band(simulate, rejudged):
+    ran = simulate("HY2151", only=["VCU"], options={"VCU": 4.3, "TOC": 2})
+    again = rejudged(ran, None, "--option", "vcu=4.4")
+    assert (again.status, again.run.options["VCU"], again.run.options["TOC"]) == (1, 4.4, 2)
+    guarded = simulate(PART, {"VCU": "4.3685"}, only=["VCU"], plan="characterize", guard_band=10)
+    freed = rejudged(guarded, None, "--guard-band", "0")
+    assert (guarded.status, rejudged(guarded).status, freed.status) == (1, 1, 0)
+    assert "guard band" not in repr((freed.run.notes, freed.results)).lower()
+
+
+def test_a_check_that_other_options_call_for_was_not_run(simulate, rejudged):
+    ran = simulate("HY2540", options={"VCU": 4.25, "VCR": 4.2})
+    again = rejudged(ran, None, "--option", "VCR=4.05")
+    assert "the original run did not test it" in [each.note for each in again.results]
+
+
+def test_swept_components_keep_their_own_limits(simulate, rejudged):
+    ran = simulate("HY2540", only=["TOC"], sweeps={"CCCT": "0.1uF,0.2uF"})
+    assert rejudged(ran).units == ran.units
+
+
+def test_the_new_run_is_not_resumed_synced_rejudged_or_overwritten(simulate, rejudged, tmp_path):
+    ran = simulate(PART, only=["IDD"])
+    source, out = ran.session.folder, rejudged(ran).folder
+    assert sync_run(None, out) == 0
+    assert main(["run", PART, "--sim", "--only", "IDD", "--resume", "--out", str(out)]) == 2
+    for old, new in ((out, tmp_path / "third"), (source, out), (source, source / "inside")):
+        assert main(["rejudge", str(old), "--out", str(new)]) == 2
