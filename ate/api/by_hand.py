@@ -11,6 +11,8 @@ from ate.bench.bench import Bench
 from ate.bench.rack import Rack, danger
 from ate.errors import InputError
 from ate.methods.base import Method
+from ate.methods.dut import Dut
+from ate.methods.memory import ChipMemory, SiteMemory
 from ate.methods.pins import Pins, needs_by_hand
 from ate.plans import Entry
 from ate.plans.bins import CONTACT
@@ -35,12 +37,30 @@ def open_bench(
     options: Mapping[str, str | float] = {},
     library: Where | None = None,
 ) -> Iterator[Pins]:
-    """Check contact, and power the chip in its plan's rest state. Each pin in `drive` gets a source of its own."""
+    """Check contact, and power one chip in its plan's rest state. The bench is made safe when the block ends.
+
+    Args:
+        part: A name from `ate parts`.
+        sim: The chip to simulate. None for real instruments.
+        bench: A bench file, or a shipped bench's name. With `sim`, that bench is simulated.
+        drive: The pins that will be set, or whose current will be read. Each gets a source of its own.
+        temp: The temperature in °C. Away from room temperature, the bench needs a chamber.
+        options: Ordering options, such as {"VCU": 4.25}.
+        library: A folder with your own limits/ and testplans/.
+
+    Yields:
+        The chip, as `Pins`.
+
+    Raises:
+        InputError: Bad input. Nothing was powered.
+        Failure: The chip has no contact, or draws too much.
+        BenchError: The bench is in use, or an instrument failed.
+    """
     folders = [] if library is None else [Path(library)]
     request = Request(part, sim, bench_name(sim, bench), temps=[temp], options=options, library=folders)
     job = plan_work(request, review=False).job()
     job.part.check_temperature(temp)
-    entry = Entry(_KEY[0], Method(), job.plan.shared, (), "", "", False, False)
+    entry = Entry(_KEY[0], Method(), job.plan.shared, reported=False)
     job = replace(job, plan=replace(job.plan, entries=job.plan.entries | {entry.name: entry}))
     file = job.wiring.bench
     clock: Clock = VirtualClock() if sim else RealClock()
@@ -49,9 +69,9 @@ def open_bench(
     if not rack.chamber and not at_room(temp):
         raise InputError(f"this bench has no chamber to bring the chip to {temp:g} °C")
     stop = StopRequest(but_ctrl_c=True)
-    pins = Bench(job.wiring, rack, stop)
-    test = job.context(_KEY, temp, {}, connected=pins)
-    needs = needs_by_hand(test, listed(drive))
+    site = Bench(job.wiring, rack, stop)
+    dut = Dut(job.setup(_KEY, temp, {}), site, ChipMemory(SiteMemory(), temp))
+    needs = needs_by_hand(dut.setup, listed(drive))
     with access.held(None if sim else file), stop:
         try:
             rack.start()
@@ -59,15 +79,14 @@ def open_bench(
                 simulated.load("0001")
             if rack.chamber:
                 rack.chamber.go(temp)
-                settle(rack.chamber.temperature, temp, file.soak_s, clock, pins.wait)
+                settle(rack.chamber.temperature, temp, file.soak_s, clock, site.timer.wait)
             if CONTACT in job.plan.entries:
-                job.plan.entries[CONTACT].method.measure(test)
-            pins.power_up(needs)
-            pins.wait(test.value(job.plan.settings.wake))
-            yield Pins(test)
+                job.plan.entries[CONTACT].method.measure(dut)
+            dut.power_up(needs)
+            yield Pins(dut)
         finally:
             with StopRequest():
-                unreachable = pins.shut_down() | rack.send_chamber_home()
+                unreachable = site.shut_down() | rack.send_chamber_home()
                 rack.close()
             if unreachable:
                 raise InstrumentError(" ".join(danger(*problem) for problem in unreachable.items()))

@@ -7,7 +7,6 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from ate.errors import InputError
-from ate.methods.checks import Slope
 from ate.parts import load_part
 from ate.runs.request import Request
 from ate.runs.session import Session
@@ -39,7 +38,7 @@ def cases(request: Request, share: float) -> Iterator[Case]:
     for temp in request.temps:
         for edge in edges(part, temp, typical.sim.truth("0001", temp), share):
             row, method = part.parameters[edge.parameter], typical.job.plan.entries[edge.parameter].method
-            case = replace(request, temps=method.between if isinstance(method, Slope) else [temp])
+            case = replace(request, temps=method.temperatures() or [temp])
             # The cells share one counter, but each has its own comparators.
             for cell in typical.sim.population.cells if row.per_cell and row.unit != "s" else [None]:
                 planted = {edge.key(part, cell): edge.outside}

@@ -32,10 +32,9 @@ def parts_of(library: Sequence[Path]) -> list[str]:
         for path in files
         if path.suffix in (".toml", ".csv", ".xlsx")
     }
-    for family in families.keys() - {part.family.lower() for part in parts}:
-        raise InputError(
-            f"{families[family]}: there is no part file limits/{families[family].stem.partition('.')[0]}.toml"
-        )
+    if orphans := families.keys() - {part.family.lower() for part in parts}:
+        path = families[min(orphans)]
+        raise InputError(f"{path}: there is no part file limits/{path.stem.partition('.')[0]}.toml")
     return [part.name for part in parts if not library or part.family.lower() in families]
 
 
@@ -46,15 +45,15 @@ def lint(
     remarks: list[str] = []
     try:
         part = load_part(name, options, library=library, limits=limits, examples=True)
-        with gathered() as each:
-            with each:
+        with gathered() as gather:
+            with gather:
                 remarks += _review(part, load_plan(part, library))
             try:
                 find("limits", f"{part.family}.chip.toml", library)
             except InputError:
                 remarks.append(f"There is no limits/{part.family}.chip.toml, so --sim cannot be used.")
             else:
-                with each:
+                with gather:
                     remarks += _ignored(part, load_model(part, library)[0].chip)
     except InputError as error:
         return str(error).splitlines(), remarks
@@ -82,9 +81,9 @@ def _review(part: Part, plan: Plan) -> list[str]:
         for (name, _), why in Job(part, plan, wiring, [temp], characterize=True).unable(temp).items():
             unable.setdefault(name, why)
     needed = {need for entry in plan.entries.values() for need in entry.needs}
-    with gathered() as each:
+    with gathered() as gather:
         for name, entry in plan.entries.items():
-            with each:
+            with gather:
                 if not entry.reported and name not in needed:
                     raise InputError(
                         f"{plan.path}: tests.{name}: has no limit, and no other test uses its result"

@@ -24,9 +24,9 @@ def examples(bench: BenchFile) -> list[str]:
 
 def overdue(bench: BenchFile) -> list[str]:
     return [
-        f"The calibration of {name} was due on {each.calibration_due}."
-        for name, each in bench.instruments.items()
-        if each.calibration_due and each.calibration_due < date.today()
+        f"The calibration of {name} was due on {instrument.calibration_due}."
+        for name, instrument in bench.instruments.items()
+        if instrument.calibration_due and instrument.calibration_due < date.today()
     ]
 
 
@@ -45,7 +45,8 @@ def visa_manager(bench: BenchFile) -> ResourceManager:
 def held(bench: BenchFile | None, folder: Path | None = None) -> Iterator[None]:
     """Lock each address, so that bench files which share an instrument exclude each other. A kill unlocks."""
     wanted = {str(folder.resolve()): str(folder)} if folder else {}
-    for name, instrument in bench.instruments.items() if bench else ():
+    instruments = bench.instruments if bench else {}
+    for name, instrument in instruments.items():
         address = rname.to_canonical_name(instrument.address).lower().replace("localhost", "127.0.0.1")
         wanted[address] = f"{name} at {instrument.address}"
     with ExitStack() as locks:

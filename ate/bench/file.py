@@ -11,6 +11,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from ate.bench.terminals import METER_HI, METER_LO, SourceKind, SourceRole, Terminal
 from ate.errors import InputError, at, unknown
 from ate.files.library import find
 from ate.files.toml import convert, read_toml
@@ -20,8 +21,11 @@ from instruments.link import check_address, checked_settings
 from instruments.roles import Chamber, Meter, Scope, SourceSpec, Switch
 
 MOST_INSTRUMENTS = 256
-
-Terminal = tuple[str, int]  # an instrument's name, and a channel or relay number
+LONGEST_SOAK_S = 86_400
+# The switch mainframe: its slots, its matrix cards and its cards of single relays.
+SLOTS = (1, 2, 3)
+MATRIX_ROWS, MATRIX_COLUMNS, SINGLE_RELAYS = 4, 8, 20
+RELAYS_PER_SLOT = 100  # relay 213 is in slot 2; in a matrix it joins row 1 to column 3
 
 
 class Instrument(Struct, forbid_unknown_fields=True, omit_defaults=True):
@@ -41,12 +45,15 @@ class Card(Struct, forbid_unknown_fields=True, omit_defaults=True):
     pairs: list[tuple[str, str]] = []
     board: list[int] = []  # single relays that put the load board's components in circuit
 
+    def relay(self, number: int) -> Terminal:
+        return self.switch, RELAYS_PER_SLOT * self.slot + number
+
     def relays(self) -> Iterator[tuple[Terminal, tuple[str, str]]]:
         for row, a in enumerate(self.rows, 1):
             for column, b in enumerate(self.columns, 1):
-                yield (self.switch, 100 * self.slot + 10 * row + column), (a, b)
+                yield self.relay(10 * row + column), (a, b)
         for number, pair in enumerate(self.pairs, 1):
-            yield (self.switch, 100 * self.slot + number), pair
+            yield self.relay(number), pair
 
 
 class Site(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=True):
@@ -64,11 +71,11 @@ class Site(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=True)
         named = [self.meter, self.scope, *(card.switch for card in self.cards)]
         return {name for name, _ in self.sources().values()} | {name for name in named if name}
 
-    def sources(self) -> dict[str, Terminal]:
-        """Each source channel by its place: `stack1` (the bottom one) and up, then `aux1` and up."""
+    def sources(self) -> dict[SourceRole, Terminal]:
+        """Each source channel by its role: the stack from the bottom up, and then the aux sources."""
         return {
-            f"{kind}{number}": _terminal(text)
-            for kind, texts in (("stack", self.stack), ("aux", self.aux))
+            SourceRole(kind, number): _terminal(text)
+            for kind, texts in ((SourceKind.STACK, self.stack), (SourceKind.AUX, self.aux))
             for number, text in enumerate(texts, 1)
         }
 
@@ -87,11 +94,11 @@ class BenchFile(Site, kw_only=True):
         others = {name for site in self.sites for name in site.names()}
         found = []
         for site in (self, *self.sites):
-            names = (
-                site.names() | {self.chamber} | (self.instruments.keys() - others if site is self else set())
-            )
+            names = site.names() | {self.chamber}
+            if site is self:
+                names |= self.instruments.keys() - others
             wiring = {key: getattr(site, key) for key in Site.__struct_fields__}
-            instruments = {name: each for name, each in self.instruments.items() if name in names}
+            instruments = {name: entry for name, entry in self.instruments.items() if name in names}
             found.append(replace(self, **wiring, instruments=instruments, sites=[]))
         return found
 
@@ -183,11 +190,12 @@ def _check_roles(bench: BenchFile) -> None:
 
 def _check_whole(bench: BenchFile) -> None:
     for one, other in combinations((bench, *bench.sites), 2):
+        wired_nets = {net for wire in (*one.wires, *other.wires) for net in wire}
+        meter_is_wired = METER_HI in wired_nets or METER_LO in wired_nets
         for name in one.names() & other.names():
-            wired = any("meter" in net for site in (one, other) for wire in site.wires for net in wire)
-            if not name == one.meter == other.meter or wired:
+            if meter_is_wired or name != one.meter or name != other.meter:
                 raise InputError(f"sites: {name} is in two of them; only a meter behind relays can be shared")
-    if not 0 <= bench.soak_s <= 86400:
+    if not 0 <= bench.soak_s <= LONGEST_SOAK_S:
         raise InputError("soak_s: must be between 0 and a day")
     addresses = [instrument.address.lower() for instrument in bench.instruments.values()]
     for name, instrument in bench.instruments.items():
@@ -198,13 +206,13 @@ def _check_whole(bench: BenchFile) -> None:
 def _check_sources(bench: BenchFile) -> None:
     with at("stack and aux"):
         sources = bench.sources()
-        grounds: dict[tuple[str, str], str] = {}
-        for place, (name, channel) in sources.items():
+        grounds: dict[tuple[str, str], SourceRole] = {}
+        for role, (name, channel) in sources.items():
             if list(sources.values()).count((name, channel)) > 1:
                 raise InputError(f"{name}.{channel} is used twice")
             shared = bench.spec((name, channel)).shares_ground
-            first = grounds.setdefault((name, shared), place) if shared else place
-            if first != place and first.startswith("stack"):
+            first = grounds.setdefault((name, shared), role) if shared else role
+            if first != role and first.on_stack:
                 raise InputError(
                     f"{name}.{sources[first][1]} and {name}.{channel} share a ground, which would short"
                     " a cell of the stack; use isolated channels"
@@ -215,10 +223,13 @@ def _check_cards(bench: BenchFile) -> None:
     slots = [(card.switch, card.slot) for card in bench.cards]
     for card in bench.cards:
         with at(f"cards: {card.switch} slot {card.slot}"):
-            if slots.count((card.switch, card.slot)) > 1 or not 1 <= card.slot <= 3:
+            if slots.count((card.switch, card.slot)) > 1 or card.slot not in SLOTS:
                 raise InputError("slots are 1 to 3, with one card in each")
-            if len(card.rows) > 4 or len(card.columns) > 8 or (card.rows and (card.pairs or card.board)):
+            too_large = len(card.rows) > MATRIX_ROWS or len(card.columns) > MATRIX_COLUMNS
+            if too_large or (card.rows and (card.pairs or card.board)):
                 raise InputError("a card is a matrix of at most 4 rows by 8 columns, or single relays")
             numbers = [*range(1, len(card.pairs) + 1), *card.board]
-            if len(set(numbers)) < len(numbers) or not all(1 <= number <= 20 for number in numbers):
+            if len(set(numbers)) < len(numbers) or not all(
+                1 <= number <= SINGLE_RELAYS for number in numbers
+            ):
                 raise InputError("single relays are 1 to 20, and each has one use; `pairs` take the first")

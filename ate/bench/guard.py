@@ -1,62 +1,68 @@
 """The guard: no source moves unless every state on the way is inside the absolute maximum ratings."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 from ate.bench.routing import Route
 from ate.bench.state import State, pin_volts
+from ate.bench.terminals import SourceRole
 from ate.bench.wiring import Wiring
 from ate.errors import RatingError
 from ate.parts import Part, Rating
 
-Levels = Mapping[str, float]  # volts by source
+Levels = Mapping[SourceRole, float]  # volts by source
+Move = tuple[SourceRole, float]
+
+_ROUNDING_V = 1e-9
+_STAGE_COUNTS = (1, 4, 16, 64, 256)  # where no order of whole moves is safe, the way is cut into this many
 
 
 class _Rule(NamedTuple):
+    """One rating, in terms of the sources."""
+
     rating: Rating
-    terms: tuple[tuple[str, int], ...]  # the rated voltage, as a signed sum of sources
+    terms: tuple[tuple[SourceRole, int], ...]  # the rated voltage, as a signed sum of sources
     low: float  # the rating, less how far those sources may be off
     high: float
 
     def volts(self, levels: Levels) -> float:
-        return sum(sign * levels[source] for source, sign in self.terms)
+        total = 0.0
+        for source, sign in self.terms:
+            total += sign * levels[source]
+        return total
 
     def holds(self, levels: Levels) -> bool:
-        total = 0.0
-        for source, sign in self.terms:  # as in `volts`, but this is the hottest loop of a run
-            total += sign * levels[source]
-        return self.low - 1e-9 <= total <= self.high + 1e-9
+        return self.low - _ROUNDING_V <= self.volts(levels) <= self.high + _ROUNDING_V
 
 
 class Guard:
-    """For one route, with `sources` connected. The ratings are linear, so a straight move is safe if its ends are."""
+    """For one route, with `sources` on. The ratings are linear, so a straight move is safe if its ends are."""
 
-    def __init__(self, wiring: Wiring, route: Route, sources: Set[str]) -> None:
-        sums = {tap: wiring.under(tap) for tap in wiring.part.taps}
-        sums |= {pin: wiring.under(tap) for pin, (tap, _) in route.ties.items()}
-        sums |= {
-            pin: (*wiring.under(f.base), f.source) for pin, f in route.feeds.items() if f.source in sources
-        }
-        self._rules = []
+    def __init__(self, wiring: Wiring, route: Route, sources: Set[SourceRole]) -> None:
+        under = {pin: set(wiring.under(pin)) for pin in wiring.part.taps}
+        for pin, tie in route.ties.items():
+            under[pin] = set(wiring.under(tie.tap))
+        for pin, feed in route.feeds.items():
+            if feed.source in sources:
+                under[pin] = {*wiring.under(feed.base), feed.source}
+        self._rules: list[_Rule] = []
         for rating in wiring.part.ratings:
-            if rating.pin in sums and rating.ref in sums:
-                plus, minus = set(sums[rating.pin]), set(sums[rating.ref])
-                terms = tuple((source, 1 if source in plus else -1) for source in sorted(plus ^ minus))
-                ranges = [route.ranges[source] for source, _ in terms]
-                margin = sum(each.accuracy.at(each.top) + each.step for each in ranges)
-                if terms or not rating.low <= 0 <= rating.high:
-                    self._rules.append(_Rule(rating, terms, rating.low + margin, rating.high - margin))
-        self._touching = {
+            if rating.pin in under and rating.ref in under:
+                rule = _rule(rating, under[rating.pin], under[rating.ref], route)
+                always_holds = not rule.terms and rating.low <= 0 <= rating.high
+                if not always_holds:
+                    self._rules.append(rule)
+        self._rules_of = {
             source: [rule for rule in self._rules if source in dict(rule.terms)] for source in sources
         }
 
     def admit(self, target: Levels) -> Levels:
         """`target`, backed off where it sits on a rating. One that is past a rating is refused."""
-        near = [rule for rule in self._rules if not rule.holds(target)]
-        if not near:
+        too_near = [rule for rule in self._rules if not rule.holds(target)]
+        if not too_near:
             return target
         levels = dict(target)
-        for rule in near:
+        for rule in too_near:
             _require(rule.rating, rule.volts(target))
             volts = rule.volts(levels)
             excess = volts - min(max(volts, rule.low), rule.high)
@@ -73,44 +79,58 @@ class Guard:
         """How much of the straight way from `start` to `target` is safe, from 0 to 1."""
         share = 1.0
         for rule in self._rules:
-            if not rule.holds(target):
-                first, last = rule.volts(start), rule.volts(target)
-                low, high = rule.low, rule.high
-                share = min(
-                    share, ((low if last < low else high) - first) / (last - first) if last != first else 0
-                )
+            if rule.holds(target):
+                continue
+            first, last = rule.volts(start), rule.volts(target)
+            if first == last:
+                return 0.0
+            bound = rule.low if last < rule.low else rule.high
+            share = min(share, (bound - first) / (last - first))
         return max(share, 0.0)
 
-    def moves(self, start: Levels, target: Levels) -> list[tuple[str, float]]:
-        """One source at a time from `start` to `target`: rising ones bottom first, falling ones top first."""
+    def moves(self, start: Levels, target: Levels) -> list[Move]:
+        """The way from `start` to `target`, one source at a time."""
         differing = [source for source in target if target[source] != start[source]]
-        if len(differing) == 1 and all(rule.holds(target) for rule in self._touching[differing[0]]):
+        if len(differing) == 1 and self._safe(differing[0], target):
             return [(differing[0], target[differing[0]])]
-        for count in (1, 4, 16, 64, 256):  # where no order will do, go in stages along the straight way
-            now = dict(start)
-            moves: list[tuple[str, float]] = []
-            for stage in range(1, count + 1):
-                goal = target if stage == count else _along(start, target, stage / count)
-                moves += self._order(now, goal)
-                if now != goal:
-                    break
-            else:
+        for count in _STAGE_COUNTS:
+            if (moves := self._in_stages(start, target, count)) is not None:
                 return moves
         raise RatingError("there is no way to this state that stays inside the ratings")
 
-    def _order(self, now: dict[str, float], goal: Levels) -> Iterator[tuple[str, float]]:
-        waiting = [source for source in reversed(list(goal)) if abs(goal[source]) < abs(now[source])]
-        waiting += [source for source in goal if goal[source] != now[source] and source not in waiting]
+    def _safe(self, moved: SourceRole, levels: Levels) -> bool:
+        return all(rule.holds(levels) for rule in self._rules_of[moved])
+
+    def _in_stages(self, start: Levels, target: Levels, count: int) -> list[Move] | None:
+        """By way of `count` equal stages along the straight line. None if one of them has no safe order."""
+        moves: list[Move] = []
+        reached = start
+        for stage in range(1, count + 1):
+            goal = target if stage == count else _along(start, target, stage / count)
+            order = self._safe_order(reached, goal)
+            if order is None:
+                return None
+            moves += order
+            reached = goal
+        return moves
+
+    def _safe_order(self, start: Levels, goal: Levels) -> list[Move] | None:
+        """Falling sources go first, from the top; then rising ones, from the bottom. One that cannot go yet waits."""
+        falling = [source for source in reversed(list(goal)) if abs(goal[source]) < abs(start[source])]
+        rising = [source for source in goal if goal[source] != start[source] and source not in falling]
+        waiting = falling + rising
+        levels = dict(start)
+        moves: list[Move] = []
         while waiting:
             for source in waiting:
-                old, now[source] = now[source], goal[source]
-                if all(rule.holds(now) for rule in self._touching[source]):
-                    waiting.remove(source)
-                    yield source, goal[source]
+                if self._safe(source, levels | {source: goal[source]}):
                     break
-                now[source] = old
             else:
-                return
+                return None
+            waiting.remove(source)
+            levels[source] = goal[source]
+            moves.append((source, goal[source]))
+        return moves
 
 
 def check_state(part: Part, state: State) -> None:
@@ -121,13 +141,23 @@ def check_state(part: Part, state: State) -> None:
             _require(rating, volts[rating.pin] - volts[rating.ref])
 
 
+def _rule(rating: Rating, under_pin: Set[SourceRole], under_ref: Set[SourceRole], route: Route) -> _Rule:
+    terms = []
+    margin = 0.0
+    for source in sorted(under_pin ^ under_ref):
+        terms.append((source, 1 if source in under_pin else -1))
+        source_range = route.ranges[source]
+        margin += source_range.accuracy.at(source_range.top) + source_range.step
+    return _Rule(rating, tuple(terms), rating.low + margin, rating.high - margin)
+
+
 def _require(rating: Rating, volts: float) -> None:
-    if not rating.low - 1e-9 <= volts <= rating.high + 1e-9:
+    if not rating.low - _ROUNDING_V <= volts <= rating.high + _ROUNDING_V:
         bound = rating.low if volts < rating.low else rating.high
         raise RatingError(
             f"{rating.pin} would be at {volts:.4g} V against {rating.ref}, past its rating of {bound:g} V"
         )
 
 
-def _along(start: Levels, target: Levels, share: float) -> dict[str, float]:
+def _along(start: Levels, target: Levels, share: float) -> Levels:
     return {source: start[source] + share * (volts - start[source]) for source, volts in target.items()}

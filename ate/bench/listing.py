@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 
+from ate.bench.file import RELAYS_PER_SLOT
 from ate.bench.wiring import Wiring
 
 
 def wiring_list(wiring: Wiring) -> Iterator[str]:
     bench, part = wiring.bench, wiring.part
     yield "tap0 is ground. Join it to earth at one place, with the scope's ground clips."
-    for place, (name, channel) in bench.sources().items():
-        if place.startswith("aux"):
-            yield f"{name} channel {channel}: HI is {place}.hi, LO is {place}.lo"
+    for source, (name, channel) in bench.sources().items():
+        leads = f"{name} channel {channel}: HI is {source.hi}, LO is {source.lo}"
+        if not source.on_stack:
+            yield leads
+        elif source.number <= wiring.cells:
+            yield f"{leads} (cell {wiring.cell_of(source)})"
         else:
-            height = int(place.removeprefix("stack"))
-            use = f"cell {wiring.cells + 1 - height}" if height <= wiring.cells else "unused"
-            yield f"{name} channel {channel}: HI is tap{height}, LO is tap{height - 1} ({use})"
+            yield f"{leads} (unused)"
     if bench.meter:
         yield f"{bench.meter}: HI is meter.hi, LO is meter.lo"
     if bench.scope:
@@ -32,8 +34,10 @@ def wiring_list(wiring: Wiring) -> Iterator[str]:
     if lines := [f"{line} {pin}" for line, pin in wiring.lines.items() if line in used]:
         yield f"load board lines to pins: {', '.join(lines)}"
     for name, component in part.board.items():
-        if relay := wiring.board.get(name):
-            how = f"in series with {relay[0]} slot {relay[1] // 100} relay {relay[1] % 100}"
+        if name in wiring.board:
+            switch, relay = wiring.board[name]
+            slot, number = divmod(relay, RELAYS_PER_SLOT)
+            how = f"in series with {switch} slot {slot} relay {number}"
         else:
             how = "soldered in" if component.fitted else "left out"
         yield f"load board {name}: {component.value} from {' to '.join(component.between)}, {how}"

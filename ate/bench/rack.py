@@ -5,7 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ate.bench.file import BenchFile, Terminal
+from ate.bench.file import BenchFile
+from ate.bench.terminals import Relays, SourceRole
 from instruments.clock import Clock
 from instruments.errors import InstrumentError
 from instruments.link import Link, checked_settings
@@ -36,21 +37,21 @@ class Rack:
     ) -> None:
         self.bench, self.clock = bench, clock
         self.links = {
-            name: Link(name, each.address, manager, clock, checked_settings(each.settings), trace=trace)
-            for name, each in bench.instruments.items()
+            name: Link(name, entry.address, manager, clock, checked_settings(entry.settings), trace=trace)
+            for name, entry in bench.instruments.items()
             if name not in shared
         }
         self.drivers = {**shared, **{name: bench.driver(name)(link) for name, link in self.links.items()}}
         self.meter_users: list[Rack] = [self]
-        self.sources: dict[str, Source] = {
-            place: self.drivers[name].channel(channel) for place, (name, channel) in bench.sources().items()
+        self.sources: dict[SourceRole, Source] = {
+            role: self.drivers[name].channel(channel) for role, (name, channel) in bench.sources().items()
         }
         self.switches: dict[str, Switch] = {card.switch: self.drivers[card.switch] for card in bench.cards}
         self.meter: Meter | None = self.drivers.get(bench.meter or "")
         self.scope: Scope | None = self.drivers.get(bench.scope or "")
         self.chamber: Chamber | None = self.drivers.get(bench.chamber or "")
         self.stuck = False  # relays may be closed that could not be opened
-        self.closed: frozenset[Terminal] = frozenset()
+        self.closed: Relays = frozenset()
 
     def identify(self, name: str) -> Identity:
         instrument = self.bench.instruments[name]
@@ -68,16 +69,18 @@ class Rack:
             self.drivers[name].reset()
         return identities
 
-    def connect(self, relays: frozenset[Terminal]) -> None:
-        """Leave exactly these relays closed. On every switch, opening comes before closing on any."""
-        changed = {name for name, _ in self.closed ^ relays}
-        # One switch opens before it closes by itself.
-        for goal in (self.closed & relays, relays) if len(changed) > 1 else (relays,) if changed else ():
-            for name, switch in self.switches.items():
-                mine = {number for owner, number in goal if owner == name}
-                if mine != {number for owner, number in self.closed if owner == name}:
-                    switch.connect(mine)
-            self.closed = goal
+    def connect(self, relays: Relays) -> None:
+        """Leave exactly these relays closed. Break before make: no relay closes until all others have opened."""
+        switches_involved = {name for name, _ in self.closed ^ relays}
+        if len(switches_involved) > 1:  # a single switch breaks before it makes by itself
+            self._set_relays(self.closed & relays)
+        self._set_relays(relays)
+
+    def _set_relays(self, relays: Relays) -> None:
+        for name, switch in self.switches.items():
+            if _numbers(relays, name) != _numbers(self.closed, name):
+                switch.connect(_numbers(relays, name))
+        self.closed = relays
 
     def off(self) -> dict[str, str]:
         """Switch off every source that answers and open every relay. Returns what went wrong, by instrument.
@@ -85,57 +88,60 @@ class Rack:
         It assumes nothing about the state: first the pins' own sources let go, then the cells fall from the top.
         """
         problems: dict[str, str] = {}
-        places = self.bench.sources()
+        owners = {role: name for role, (name, _) in self.bench.sources().items()}
+        aux = [role for role in self.sources if not role.on_stack]
+        stack_top_first = [role for role in reversed(self.sources) if role.on_stack]
 
-        def attempt(name: str, action: Callable[[], None]) -> None:
-            for _ in range(0 if name in problems else 2):  # the link reconnects after a first failure
-                try:
-                    action()
-                except InstrumentError as error:
-                    problems[name] = str(error)
-                else:
-                    problems.pop(name, None)
-                    return
-
-        def open_relays() -> None:
-            for name, switch in self.switches.items():
-                attempt(name, partial(switch.connect, set()))
-
-        def zero(source: Source) -> None:
-            with suppress(InstrumentError):  # switching off comes next, and says what is wrong
-                source.set(0.0)
-                self.clock.sleep(source.spec.settle_s)
-
-        stack = [place for place in reversed(self.sources) if place.startswith("stack")]
-        for place in (place for place in self.sources if place not in stack):
-            attempt(places[place][0], partial(self.sources[place].output, False))
+        for role in aux:
+            _attempt(owners[role], partial(self.sources[role].output, False), problems)
         if problems:  # a source that is stuck on must leave its pin before the supply under that pin falls
-            open_relays()
-        for place in stack:
-            if places[place][0] not in problems:
-                zero(self.sources[place])
-        open_relays()
-        for place in stack:
-            attempt(places[place][0], partial(self.sources[place].output, False))
+            self._open_relays(problems)
+        for role in stack_top_first:
+            if owners[role] not in problems:
+                self._zero(self.sources[role])
+        self._open_relays(problems)
+        for role in stack_top_first:
+            _attempt(owners[role], partial(self.sources[role].output, False), problems)
         self.closed = frozenset()
-        self.stuck = bool(problems.keys() & self.switches.keys())
+        self.stuck = any(name in problems for name in self.switches)
         return problems
+
+    def _open_relays(self, problems: dict[str, str]) -> None:
+        for name, switch in self.switches.items():
+            _attempt(name, partial(switch.connect, set()), problems)
+
+    def _zero(self, source: Source) -> None:
+        with suppress(InstrumentError):  # switching off comes next, and says what is wrong
+            source.set(0.0)
+            self.clock.sleep(source.spec.settle_s)
 
     def send_chamber_home(self) -> dict[str, str]:
         """Returns what went wrong, as `off` does."""
-        problems = {}
-        for _ in range(2 if self.chamber else 0):
-            try:
-                self.drivers[self.bench.chamber or ""].go(AMBIENT_C)
-            except InstrumentError as error:
-                problems = {self.bench.chamber or "": str(error)}
-            else:
-                return {}
+        problems: dict[str, str] = {}
+        if self.chamber:
+            _attempt(str(self.bench.chamber), partial(self.chamber.go, AMBIENT_C), problems)
         return problems
 
     def close(self) -> None:
         for link in self.links.values():
             link.close()
+
+
+def _numbers(relays: Relays, switch: str) -> set[int]:
+    return {number for owner, number in relays if owner == switch}
+
+
+def _attempt(name: str, action: Callable[[], None], problems: dict[str, str]) -> None:
+    """Try a step towards safety, and note a failure in `problems`. One that has failed is not tried again."""
+    if name in problems:
+        return
+    try:
+        action()
+    except InstrumentError:
+        try:
+            action()  # the link reconnects after a failure
+        except InstrumentError as error:
+            problems[name] = str(error)
 
 
 def make_racks(

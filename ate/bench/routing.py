@@ -1,24 +1,22 @@
 """Choosing sources and relays for one test. Needs no instrument, so a bench can be judged before it is used."""
 
-from itertools import permutations
 from typing import NamedTuple
 
-from ate.bench.state import Needs, Signal, State, tap_volts
-from ate.bench.wiring import RAIL, Relays, Wiring
+from ate.bench.feeds import Feed, check_current_limit, choose_feeds, needs_voltmeter, range_for, volts_above
+from ate.bench.state import Needs, Signal, State
+from ate.bench.terminals import RAIL, Relays, SourceRole, scope_net
+from ate.bench.wiring import Wiring
 from ate.errors import UnableError
 from instruments.roles import Range
-from reports.units import engineering
 
 CELL_VOLTS = 6.0  # the most that a cell source is set up for
 
 
-class Feed(NamedTuple):
-    """An aux source between a pin and a tap: ground, the top one, or the pin's own."""
+class Tie(NamedTuple):
+    """A pin joined straight to a tap."""
 
-    source: str
-    base: str
+    tap: str
     relays: Relays
-    range: Range
 
 
 class Probe(NamedTuple):
@@ -28,182 +26,116 @@ class Probe(NamedTuple):
 
 
 class Route(NamedTuple):
-    ties: dict[str, tuple[str, Relays]]  # pin: the tap that it is tied to, and how
-    feeds: dict[str, Feed]
+    ties: dict[str, Tie]  # by pin
+    feeds: dict[str, Feed]  # by pin
     probes: dict[Signal, Probe]
-    board: Relays
-    ranges: dict[str, Range]  # of each source in use, in the order of power-up
+    board: Relays  # those that put load board components in circuit
+    ranges: dict[SourceRole, Range]  # of each source in use, in the order of power-up
     key: object  # the same for routes that tie and feed alike
 
+    def source_of(self, wiring: Wiring, signal: Signal) -> SourceRole:
+        return wiring.cell_source(signal) if isinstance(signal, int) else self.feeds[signal].source
 
-def route(wiring: Wiring, needs: Needs, last: Route | None = None) -> Route:
-    """Of sources that are alike, those that were set up so in the `last` route come first."""
-    part = wiring.part
-    ties, fed = {}, []
-    for pin in part.pins:
-        levels = {state.pins[pin] for state in needs.states}
-        tie = _tie(wiring, pin, *levels - {None}) if len(levels - {None}) == 1 else None
-        if None in levels and any(net.startswith("tap") for net in wiring.wired_to(pin)):
-            raise UnableError(f"{pin} is wired to the stack, and this test needs it open")
-        if tie and pin != needs.ammeter and pin not in needs.loads and pin not in needs.driven:
+    def pin_of(self, source: SourceRole) -> str | None:
+        """The pin that an aux source feeds. None for a cell's source."""
+        for pin, feed in self.feeds.items():
+            if feed.source == source:
+                return pin
+        return None
+
+    def sources_under(self, wiring: Wiring, pin: str) -> tuple[SourceRole, ...]:
+        """The sources between a driven pin and ground."""
+        if pin in self.feeds:
+            return *wiring.under(self.feeds[pin].base), self.feeds[pin].source
+        return wiring.under(self.ties[pin].tap if pin in self.ties else pin)
+
+
+NO_ROUTE = Route({}, {}, {}, frozenset(), {}, "")
+
+
+def find_route(wiring: Wiring, needs: Needs, last: Route = NO_ROUTE) -> Route:
+    """Raises `UnableError` if the bench has none. Where there is a choice, it stays close to the `last` route."""
+    ties = {}
+    fed = []
+    for pin in wiring.part.pins:
+        if tie := _tie(wiring, needs, pin):
             ties[pin] = tie
-        elif (
-            levels != {None}
-            or pin in needs.driven
-            or (pin in needs.watched and meter_path(wiring, pin, part.ground) is None)
-        ):
+        elif _needs_source(wiring, needs, pin):
             fed.append(pin)
-    feeds = _feeds(wiring, needs, fed, last.feeds if last else {})
-    ranges = {}
-    for cell in range(wiring.cells, 0, -1):
-        source = wiring.cell_source(cell)
-        levels_v = [state.cells[cell - 1] for state in needs.states]
-        ranges[source] = _range(
-            wiring, source, [*levels_v, min(CELL_VOLTS, wiring.specs[source].ranges[-1].top)]
-        )
-        _check_limit(wiring, source, needs.limit_amps)
-        if needs.pulsed == cell and wiring.specs[source].min_pulse_s is None:
-            raise UnableError(f"the source of cell {cell} cannot time a pulse")
+    feeds = choose_feeds(wiring, needs, fed, last.feeds)
+    ranges = {
+        wiring.cell_source(cell): _cell_range(wiring, needs, cell) for cell in wiring.cells_bottom_first
+    }
     ranges |= {feed.source: feed.range for feed in feeds.values()}
     key = (*ties.items(), *feeds.items(), *ranges.values())
     return Route(ties, feeds, _probes(wiring, needs), _board(wiring, needs), ranges, key)
 
 
-def meter_path(wiring: Wiring, pin: str, ref: str) -> Relays | None:
-    return wiring.paths(("meter.hi", pin), ("meter.lo", ref)) if wiring.bench.meter else None
-
-
-def levels(wiring: Wiring, chosen: Route, state: State) -> dict[str, float]:
+def source_levels(wiring: Wiring, route: Route, state: State) -> dict[SourceRole, float]:
     """What each source is set to in `state`. The feed of an open pin is left out."""
-    found = {wiring.cell_source(cell): state.cells[cell - 1] for cell in range(wiring.cells, 0, -1)}
-    for pin, feed in chosen.feeds.items():
+    levels = {wiring.cell_source(cell): state.cells[cell - 1] for cell in wiring.cells_bottom_first}
+    for pin, feed in route.feeds.items():
         if state.pins[pin] is not None:
-            found[feed.source] = _offset(wiring, state, pin, feed.base)
-    return found
+            levels[feed.source] = volts_above(wiring, state, pin, feed.base)
+    return levels
 
 
-def _offset(wiring: Wiring, state: State, pin: str, base: str) -> float:
-    stack, level = tap_volts(wiring.part.taps, state.cells), state.pins[pin]
-    return round((stack[level] if isinstance(level, str) else level or 0.0) - stack[base], 9)
-
-
-def _tie(wiring: Wiring, pin: str, tap: object) -> tuple[str, Relays] | None:
+def _tie(wiring: Wiring, needs: Needs, pin: str) -> Tie | None:
+    """For a pin that is only ever open or on one tap, and whose current is of no interest."""
+    levels = {state.pins[pin] for state in needs.states}
+    if None in levels and wiring.wired_to_stack(pin):
+        raise UnableError(f"{pin} is wired to the stack, and this test needs it open")
+    levels.discard(None)
+    if len(levels) != 1 or pin == needs.ammeter or pin in needs.loads or pin in needs.driven:
+        return None
+    (tap,) = levels
     if not isinstance(tap, str):
         return None
     relays = wiring.path(wiring.tap(tap), pin)
     if relays is None and tap == wiring.part.taps[0]:
         relays = wiring.paths((wiring.tap(tap), RAIL), (RAIL, pin))
-    return None if relays is None else (tap, relays)
+    return None if relays is None else Tie(tap, relays)
 
 
-def _range(wiring: Wiring, source: str, volts: list[float]) -> Range:
+def _needs_source(wiring: Wiring, needs: Needs, pin: str) -> bool:
+    ever_driven = any(state.pins[pin] is not None for state in needs.states)
+    return ever_driven or pin in needs.driven or needs_voltmeter(wiring, needs, pin)
+
+
+def _cell_range(wiring: Wiring, needs: Needs, cell: int) -> Range:
+    source = wiring.cell_source(cell)
     spec = wiring.specs[source]
-    if min(volts) < 0 and not spec.sinks:
-        raise UnableError(f"{source} cannot go negative")
-    for each in spec.ranges:
-        if max(map(abs, volts)) <= each.top:
-            return each
-    raise UnableError(f"{source} cannot reach {max(volts, key=abs):g} V")
-
-
-def _check_limit(wiring: Wiring, source: str, amps: float, exact: bool = False) -> None:
-    """A mere protection may be set higher than asked. A load may not."""
-    spec = wiring.specs[source]
-    if amps > spec.max_limit_a or (exact and amps < spec.min_limit_a):
-        raise UnableError(f"{source} cannot limit its current at {engineering(amps, 'A')}")
-
-
-def _feeds(wiring: Wiring, needs: Needs, pins: list[str], last: dict[str, Feed]) -> dict[str, Feed]:
-    options: dict[str, dict[str, Feed]] = {pin: {} for pin in pins}
-    for pin in pins:
-        reasons = []
-        for source in wiring.aux:
-            try:
-                options[pin][source] = _feed(wiring, needs, pin, source)
-            except UnableError as why:
-                reasons.append(str(why))
-        if not options[pin]:
-            raise UnableError(
-                f"no source can serve {pin}: {'; '.join(dict.fromkeys(reasons)) or 'there is no aux source'}"
-            )
-    choices = [
-        [options[pin][source] for pin, source in zip(pins, sources, strict=True)]
-        for sources in permutations(wiring.aux, len(pins))
-        if all(source in options[pin] for pin, source in zip(pins, sources, strict=True))
-    ]
-    if not choices:
-        raise UnableError(f"there are too few aux sources to serve {', '.join(pins)} at once")
-
-    def worth(feeds: list[Feed]) -> tuple[bool, int]:
-        alike = all(
-            wiring.specs[a.source] == wiring.specs[b.source] for a, b in zip(feeds, choices[0], strict=True)
-        )
-        return alike, sum(len(new.relays & old.relays) for new in feeds for old in last.values())
-
-    return dict(zip(pins, max(choices, key=worth), strict=True))
-
-
-def _feed(wiring: Wiring, needs: Needs, pin: str, source: str) -> Feed:
-    part, spec, wired = wiring.part, wiring.specs[source], wiring.wired_to(pin)
-    driven = [state for state in needs.states if state.pins[pin] is not None]
-    listens = pin in needs.watched and meter_path(wiring, pin, part.ground) is None
-    if any(net.startswith("tap") for net in wired):
-        raise UnableError("it is wired to the stack")
-    if wiring.path(f"{source}.hi", pin) is None:
-        raise UnableError(f"{source} does not reach it")
-    if (listens or pin == needs.ammeter or pin in needs.loads) and not spec.amp_ranges:
-        raise UnableError(f"{source} is no SMU")
-    if pin == needs.ammeter and any(net.startswith(("scope", "meter")) for net in wired):
-        raise UnableError("a probe that is wired to it would add to the current")
-    if pin == needs.pulsed and spec.min_pulse_s is None:
-        raise UnableError(f"{source} cannot time a pulse")
-    if len(driven) < len(needs.states) and not spec.opens:
-        raise UnableError(f"{source} is not an open circuit when it is off")
-    _check_limit(wiring, source, needs.loads.get(pin, needs.limit_amps), exact=pin in needs.loads)
-
-    floats = listens or pin in needs.loads  # the chip decides its voltage, which the range must hold too
-    found: list[tuple[float, int, int, Feed]] = []
-    why = UnableError(f"the LO of {source} does not reach the stack")
-    own = [pin] if pin in part.taps else []
-    for base in [part.ground] if floats or spec.shares_ground else [*own, part.ground, part.taps[0]]:
-        relays = wiring.paths((f"{source}.hi", pin), (f"{source}.lo", wiring.tap(base)))
-        if relays is None:
-            continue
-        offsets = {_offset(wiring, state, pin, base) for state in driven}
-        wished = {_offset(wiring, state, pin, base) for state in needs.wishes if state.pins[pin] is not None}
-        wished |= {sum(state.cells) for state in needs.states} if floats else set()
-        wished |= {20.0} if pin in needs.driven else set()
-        # A wish does not justify the coarse range above 21 V.
-        most = min(max(map(abs, [0.0, *wished])), 20.0, spec.ranges[-1].top)
-        try:
-            on = _range(wiring, source, [most, *offsets])
-            follows = len(offsets) - (pin in needs.driven and offsets == {0})
-            found.append((on.top, follows, len(found), Feed(source, base, relays, on)))
-        except UnableError as reason:
-            why = reason
-    if not found:
-        raise why
-    return min(found)[-1]  # the finer range, then the tap that the pin follows
+    levels = [state.cells[cell - 1] for state in needs.states]
+    source_range = range_for(wiring, source, [*levels, min(CELL_VOLTS, spec.ranges[-1].top)])
+    check_current_limit(wiring, source, needs.limit_amps)
+    if needs.pulsed == cell and spec.min_pulse_s is None:
+        raise UnableError(f"the source of cell {cell} cannot time a pulse")
+    return source_range
 
 
 def _probes(wiring: Wiring, needs: Needs) -> dict[Signal, Probe]:
     probes: dict[Signal, Probe] = {}
     for signal in needs.scoped:
-        # A cell's step lifts every tap above it too.
-        pins = wiring.part.taps[signal - 1 :: -1] if isinstance(signal, int) else (signal,)
-        free = [n for n in wiring.scope_channels if all(probe.channel != n for probe in probes.values())]
-        found = [Probe(n, pin, relays) for pin in pins for n in free
-                 if (relays := wiring.path(f"scope.{n}", pin)) is not None]  # fmt: skip
-        if not found:
-            raise UnableError(
-                f"no scope channel reaches {pins[0]}" if wiring.bench.scope else "there is no scope"
-            )
-        probes[signal] = found[0]
+        taken = {probe.channel for probe in probes.values()}
+        probes[signal] = _probe(wiring, signal, [n for n in wiring.scope_channels if n not in taken])
     return probes
+
+
+def _probe(wiring: Wiring, signal: Signal, channels: list[int]) -> Probe:
+    if not wiring.bench.scope:
+        raise UnableError("there is no scope")
+    # A cell's step lifts every tap above it too. The nearest shows it best.
+    pins = list(reversed(wiring.part.taps[:signal])) if isinstance(signal, int) else [signal]
+    for pin in pins:
+        for channel in channels:
+            if (relays := wiring.path(scope_net(channel), pin)) is not None:
+                return Probe(channel, pin, relays)
+    raise UnableError(f"no scope channel reaches {pins[0]}")
 
 
 def _board(wiring: Wiring, needs: Needs) -> Relays:
     for name, component in wiring.part.board.items():
-        if name not in wiring.board and (name in needs.board) != component.fitted:
-            raise UnableError(f"no relay puts {name} {'into' if name in needs.board else 'out of'} circuit")
+        wanted = name in needs.board
+        if name not in wiring.board and wanted != component.fitted:
+            raise UnableError(f"no relay puts {name} {'into' if wanted else 'out of'} circuit")
     return frozenset(relay for name, relay in wiring.board.items() if name in needs.board)

@@ -23,9 +23,11 @@ def with_sites(bench: BenchFile, count: int, copy: bool, share_meter: bool = Fal
             for name in bench.names()
             if not (share_meter and name == bench.meter)
         }
-        for name in filter(names.__contains__, bench.instruments):
-            address = f"TCPIP::192.0.2.{len(instruments) + 60}::{5000 + number}::SOCKET"
-            instruments[names[name]] = replace(bench.instruments[name], address=address, settings={})
+        for name, instrument in bench.instruments.items():
+            if name in names:
+                # An example address that no shipped instrument and no other site has.
+                address = f"TCPIP::192.0.2.{len(instruments) + 60}::{5000 + number}::SOCKET"
+                instruments[names[name]] = replace(instrument, address=address, settings={})
         sites.append(_renamed(bench, names))
     used = {name for site in (bench, *sites) for name in site.names()}
     dropped = {name for site in bench.sites for name in site.names()} - used
@@ -33,10 +35,10 @@ def with_sites(bench: BenchFile, count: int, copy: bool, share_meter: bool = Fal
 
 
 def _renamed(site: Site, names: dict[str, str]) -> Site:
-    sources = {place: f"{names[name]}.{channel}" for place, (name, channel) in site.sources().items()}
+    sources = {role: f"{names[name]}.{channel}" for role, (name, channel) in site.sources().items()}
     return Site(
-        stack=[source for place, source in sources.items() if place.startswith("stack")],
-        aux=[source for place, source in sources.items() if place.startswith("aux")],
+        stack=[text for role, text in sources.items() if role.on_stack],
+        aux=[text for role, text in sources.items() if not role.on_stack],
         meter=names.get(site.meter or "", site.meter),
         scope=names.get(site.scope or ""),
         wires=site.wires,

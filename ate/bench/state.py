@@ -34,12 +34,10 @@ class Needs:
     states: list[State]
     board: frozenset[str] = frozenset()  # the load board's components that are in circuit
     limit_amps: float = 0.01
-    loads: Mapping[str, float] = field(
-        default_factory=dict
-    )  # pins that are meant to sit at this current limit
+    loads: Mapping[str, float] = field(default_factory=dict)  # pins that are meant to sit at a current limit
     watched: frozenset[str] = frozenset()  # pins whose voltage is read
     driven: frozenset[str] = frozenset()  # pins that may be set to anything, as by hand
-    ammeter: str | None = None
-    pulsed: Signal | None = None
-    scoped: tuple[Signal, ...] = ()
+    ammeter: str | None = None  # the pin whose current is read
+    pulsed: Signal | None = None  # moved by its source's own timer
+    scoped: tuple[Signal, ...] = ()  # on the scope
     wishes: list[State] = field(default_factory=list)  # searches go towards these as far as they can

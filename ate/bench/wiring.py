@@ -1,14 +1,22 @@
 """A bench's wiring with one part's load board on it: which relays join what."""
 
 import re
-from collections.abc import Iterable
 
-from ate.bench.file import BenchFile, Terminal
+from ate.bench.file import BenchFile
+from ate.bench.terminals import (
+    METER_HI,
+    METER_LO,
+    RAIL,
+    Relays,
+    SourceKind,
+    SourceRole,
+    Terminal,
+    scope_net,
+    tap_net,
+)
 from ate.errors import InputError, unknown
 from ate.parts import Part
 
-Relays = frozenset[Terminal]
-RAIL = "rail"  # a bus that ties pins to the top of the stack
 FIRST_FREE_LINE = 6  # L0 to L5 carry the stack
 
 
@@ -22,24 +30,22 @@ class Wiring:
             raise InputError(
                 f"stack: {part.name} has {self.cells} cells, but there are {len(bench.stack)} sources"
             )
-        self.specs = {place: bench.spec(terminal) for place, terminal in bench.sources().items()}
-        self.aux = [place for place in self.specs if place.startswith("aux")]
-        self.scope_channels = range(1, bench.driver(bench.scope).channels + 1 if bench.scope else 1)
+        self.cells_bottom_first = range(self.cells, 0, -1)
+        self.specs = {source: bench.spec(terminal) for source, terminal in bench.sources().items()}
+        self.aux = [source for source in self.specs if not source.on_stack]
+        self._stack = tuple(SourceRole(SourceKind.STACK, height) for height in range(1, self.cells + 1))
+        channels = bench.driver(bench.scope).channels if bench.scope else 0
+        self.scope_channels = range(1, channels + 1)
+        self.lines = _load_board_lines(part)
 
-        others = [pin for pin in part.pins if pin not in part.taps]
-        self.lines = {f"L{line}": pin for line, pin in enumerate(reversed(part.taps))}
-        self.lines |= {
-            f"L{line}": pin for line, pin in enumerate(others, max(FIRST_FREE_LINE, self.cells + 1))
-        }
-        self._terminals = [f"{name}.{end}" for name in (*self.aux, "meter") for end in ("hi", "lo")]
-        self._terminals += [f"scope.{channel}" for channel in self.scope_channels]
-        self._taps = [f"tap{number}" for number in range(len(bench.stack) + 1)]
-
+        self._tap_nets = [tap_net(height) for height in range(len(bench.stack) + 1)]
+        self._scope_nets = [scope_net(channel) for channel in self.scope_channels]
         self.wires = [(self._net(a), self._net(b)) for a, b in bench.wires]
-        self.relays = {
-            relay: (self._net(a), self._net(b)) for card in bench.cards for relay, (a, b) in card.relays()
-        }
-        spare = [(card.switch, 100 * card.slot + number) for card in bench.cards for number in card.board]
+        self.relays: dict[Terminal, tuple[str, str]] = {}
+        for card in bench.cards:
+            for relay, (a, b) in card.relays():
+                self.relays[relay] = self._net(a), self._net(b)
+        spare = [card.relay(number) for card in bench.cards for number in card.board]
         self.board = dict(zip(part.board, spare, strict=False))  # components without a relay are soldered in
 
         self._groups: dict[str, frozenset[str]] = {}
@@ -47,12 +53,10 @@ class Wiring:
             group = self.wired_to(a) | self.wired_to(b)
             self._groups |= dict.fromkeys(group, group)
         self._check_wires()
-        self._between = {
-            frozenset((self.wired_to(a), self.wired_to(b))): relay for relay, (a, b) in self.relays.items()
-        }
-        self.lows = {
-            aux: frozenset(relay for relay, ends in self.relays.items() if f"{aux}.lo" in ends)
-            for aux in self.aux
+        self._relay_between = {self._ends(a, b): relay for relay, (a, b) in self.relays.items()}
+        self.low_relays = {
+            source: frozenset(relay for relay, ends in self.relays.items() if source.lo in ends)
+            for source in self.aux
         }
         self._paths: dict[tuple[str, str], Relays | None] = {}
 
@@ -60,45 +64,84 @@ class Wiring:
         """The nets that are one with `net` for good, itself included."""
         return self._groups.get(net, frozenset([net]))
 
+    def wired_to_stack(self, pin: str) -> bool:
+        return not self.wired_to(pin).isdisjoint(self._tap_nets)
+
+    def wired_to_a_pin(self, net: str) -> bool:
+        return not self.wired_to(net).isdisjoint(self.part.pins)
+
+    def has_scope_probe(self, pin: str) -> bool:
+        """Whether one is wired to the pin for good."""
+        return not self.wired_to(pin).isdisjoint(self._scope_nets)
+
+    def has_meter_lead(self, pin: str) -> bool:
+        """Whether one is wired to the pin for good."""
+        return not self.wired_to(pin).isdisjoint((METER_HI, METER_LO))
+
     def path(self, a: str, b: str) -> Relays | None:
         """The relays to close to join two nets; None if that cannot be done."""
         if (a, b) not in self._paths:
-            relay = self._between.get(frozenset((self.wired_to(a), self.wired_to(b))))
-            self._paths[a, b] = (
-                frozenset() if b in self.wired_to(a) else frozenset([relay]) if relay else None
-            )
+            if b in self.wired_to(a):
+                self._paths[a, b] = frozenset()
+            elif relay := self._relay_between.get(self._ends(a, b)):
+                self._paths[a, b] = frozenset([relay])
+            else:
+                self._paths[a, b] = None
         return self._paths[a, b]
 
     def paths(self, *pairs: tuple[str, str]) -> Relays | None:
-        found = [self.path(a, b) for a, b in pairs]
-        return None if None in found else frozenset(relay for path in found for relay in path or ())
+        """The relays that join every pair; None if one cannot be joined."""
+        relays: Relays = frozenset()
+        for a, b in pairs:
+            if (path := self.path(a, b)) is None:
+                return None
+            relays |= path
+        return relays
+
+    def meter_path(self, pin: str, ref: str) -> Relays | None:
+        return self.paths((METER_HI, pin), (METER_LO, ref)) if self.bench.meter else None
 
     def tap(self, pin: str) -> str:
         """The net of the stack that belongs to one of the part's taps."""
-        return f"tap{self.cells - self.part.taps.index(pin)}"
+        return tap_net(len(self.under(pin)))
 
-    def under(self, tap: str) -> tuple[str, ...]:
+    def under(self, tap: str) -> tuple[SourceRole, ...]:
         """The sources between one of the part's taps and ground, bottom first."""
-        return tuple(f"stack{n}" for n in range(1, self.cells - self.part.taps.index(tap) + 1))
+        return self._stack[: self.cells - self.part.taps.index(tap)]
 
-    def cell_source(self, cell: int) -> str:
-        return f"stack{self.cells + 1 - cell}"
+    def cell_source(self, cell: int) -> SourceRole:
+        return self._stack[self.cells - cell]
+
+    def cell_of(self, source: SourceRole) -> int:
+        """Cells count from the top, and the stack's sources from the bottom."""
+        return self.cells + 1 - source.number
+
+    def _ends(self, a: str, b: str) -> frozenset[frozenset[str]]:
+        return frozenset((self.wired_to(a), self.wired_to(b)))
 
     def _net(self, name: str) -> str:
         if re.fullmatch(r"L\d+", name) and name not in self.part.pins:
             return self.lines.get(name, name)
-        if name not in (known := [*self.part.pins, *self._taps, RAIL, *self._terminals]):
+        aux_nets = [net for source in self.aux for net in (source.hi, source.lo)]
+        known = [*self.part.pins, *self._tap_nets, RAIL, *aux_nets, METER_HI, METER_LO, *self._scope_nets]
+        if name not in known:
             error = unknown(f"pin of {self.part.name} or bench terminal", name, known)
             raise InputError(f"{error} (a bench that is wired to pins by name serves only that part)")
         return name
 
     def _check_wires(self) -> None:
-        drives = [*self._taps, *(f"{aux}.hi" for aux in self.aux)]
+        outputs = [*self._tap_nets, *(source.hi for source in self.aux)]
         for group in set(self._groups.values()):
-            for kind, names in (("source outputs", drives), ("pins", self.part.pins)):
-                if len(joined := _among(group, names)) > 1:
+            for kind, names in (("source outputs", outputs), ("pins", self.part.pins)):
+                joined = [name for name in names if name in group]
+                if len(joined) > 1:
                     raise InputError(f"wires: two {kind} are joined: {' and '.join(joined)}")
 
 
-def _among(group: frozenset[str], names: Iterable[str]) -> list[str]:
-    return [name for name in names if name in group]
+def _load_board_lines(part: Part) -> dict[str, str]:
+    """The pin on each line: the taps from ground upwards, and then the other pins."""
+    lines = {f"L{line}": pin for line, pin in enumerate(reversed(part.taps))}
+    others = [pin for pin in part.pins if pin not in part.taps]
+    for line, pin in enumerate(others, max(FIRST_FREE_LINE, len(part.taps))):
+        lines[f"L{line}"] = pin
+    return lines

@@ -1,11 +1,13 @@
 """Measurement methods. They speak of pins and cells, and learn about a chip only through the bench."""
 
 from ate.methods.base import Method
-from ate.methods.checks import Check, Derived, Slope
-from ate.methods.counter_reset import CounterReset
-from ate.methods.delay import Delay, Period
+from ate.methods.check import Check
+from ate.methods.counter_reset.method import CounterReset
+from ate.methods.delay import Delay
+from ate.methods.derived import Derived, Slope
+from ate.methods.period import Period
 from ate.methods.readings import Current, Level, Resistance
-from ate.methods.threshold import Threshold
+from ate.methods.threshold.method import Threshold
 
 METHODS: dict[str, type[Method]] = {
     "threshold": Threshold,

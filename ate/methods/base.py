@@ -1,19 +1,14 @@
-"""What every method has in common: its entry in a plan, and what it returns."""
+"""What every method has in common, and what it returns."""
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
-
-from msgspec import Struct
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, Self
 
 from ate.bench.state import Needs
+from ate.methods.dut import Dut
+from ate.methods.keys import CommonKeys
+from ate.methods.setup import Setup
 from ate.parts import Part
 from reports.records import Plot
-
-if TYPE_CHECKING:
-    from ate.methods.context import Context
-
-Formula = str | float
-Step = dict[str, Formula]  # levels to apply and outputs to wait for, by cell or pin
-Outputs = dict[str, str]  # "high" or "low", by pin
 
 
 class Measured(NamedTuple):
@@ -23,48 +18,57 @@ class Measured(NamedTuple):
     plot: Plot | None = None
 
 
-class Method(Struct, forbid_unknown_fields=True, kw_only=True):
-    """One entry of a plan. A subclass adds its own keys as fields, and `measure`."""
+class Method(CommonKeys, kw_only=True):
+    """One entry of a plan. A subclass adds its own keys as fields, and `measure`.
+
+    Plans and the sequencer know a method only by what this class declares.
+    """
 
     powered: ClassVar[bool] = True
+    functional: ClassVar[bool] = False  # it gives a verdict and no value
+    reports_test_mode_shift: ClassVar[bool] = False  # its value may depend on the chip's test mode
 
-    set: Step = {}  # what differs from the plan's rest state at power-up
-    test_mode: Step = {}  # added to `set` by the fast method, to shorten the chip's delays
-    before: list[Step] = []
-    fit: list[str] = []  # load board components to put in circuit
-    remove: list[str] = []
-    loads: Step = {}  # current limits of pins that are meant to reach them
-    outputs: Step = {}  # the level between an output's low and high, where the plan's will not do
-    patience: Formula | None = None
-    follows: str | None = None  # a test that leaves the chip as `before` would, so the power can stay on
-    when: Formula | None = None  # a check is left out for options that make this false
-    screen_cell: int | None = None  # the only cell that the screen plan tests
-    # For an entry that has no row in the limit table:
-    description: str = ""
-    unit: str = ""
-    expect: list[Formula] = []  # low, maybe typical, and high; makes it an unreported step to other rows
-    per_cell: bool = False
+    # When the plan is read.
 
     def spelled_out(self, part: Part) -> Self:
-        """With the keys that are shorthand turned into the common ones."""
+        """With the keys that are shorthand turned into the common ones. Raises `InputError` for bad keys."""
         return self
-
-    def needs(self, test: "Context") -> Needs:
-        """Every state that `measure` will visit, and how it will read the chip."""
-        return test.needs()
-
-    def measure(self, test: "Context") -> Measured:
-        """Called with the chip powered in the `set` state. Raises `Failure` if the chip is at fault."""
-        raise NotImplementedError
 
     def gives(self) -> str:
         """The unit of its value, if the method decides that."""
         return ""
 
-    def applied(self, test: "Context") -> str:
-        """What the report adds to the datasheet's conditions."""
-        return ""
+    def inputs(self) -> tuple[str, ...]:
+        """The results that it uses at each of its `temperatures`."""
+        return ()
 
-    def accuracy(self, test: "Context") -> float:
+    def temperatures(self) -> tuple[float, ...]:
+        """Those that a run must cover for it to have a value."""
+        return ()
+
+    def due_at(self, temp: float, run_temps: Sequence[float]) -> bool:
+        """Whether it has a result at `temp`. One that spans temperatures has it at the last that the run visits."""
+        if not self.temperatures():
+            return True
+        visited = [run_temp for run_temp in run_temps if run_temp in self.temperatures()]
+        return len(visited) == len(self.temperatures()) and temp == visited[-1]
+
+    # Before anything is powered.
+
+    def needs(self, setup: Setup) -> Needs:
+        """Every state that `measure` will visit, and how it will read the chip."""
+        return setup.needs()
+
+    def accuracy(self, setup: Setup) -> float:
         """The uncertainty to expect at best, from the bench's specifications alone."""
         return 0.0
+
+    # With a chip.
+
+    def measure(self, dut: Dut) -> Measured:
+        """Called with the chip powered in the `set` state. Raises `Failure` if the chip is at fault."""
+        raise NotImplementedError
+
+    def applied(self, setup: Setup) -> str:
+        """What the report adds to the datasheet's conditions."""
+        return ""

@@ -1,30 +1,45 @@
-"""Delays and periods, from scope edges."""
+"""Delays, from scope edges."""
 
 import numpy as np
 
-from ate.bench.routing import route
+from ate.bench.capture import EdgeTrigger, VerticalRange
+from ate.bench.routing import find_route
 from ate.bench.state import Needs, Signal
 from ate.errors import Failure, InputError, UnableError
-from ate.methods.base import Formula, Measured, Method, Outputs, Step
-from ate.methods.context import Context, opposite, say
+from ate.methods.base import Measured, Method
+from ate.methods.dut import Dut
+from ate.methods.keys import HIGH, Formula, Outputs, Step, in_words, opposite
+from ate.methods.plots import trace_series
+from ate.methods.setup import Setup
 from ate.methods.traces import (
+    POINTS,
     REPEATABILITY,
     TRIGGER_SHARES,
     crossings,
-    output_screen,
-    series,
-    step_screen,
-    threshold_level,
+    level_along,
+    output_range,
+    step_range,
 )
-from ate.methods.trials import LATE_LOOKS
 from ate.methods.windows import full_window, likely_window, remember
 from instruments.errors import InstrumentError
 from instruments.roles import Waveform
 from reports.records import Plot
 
-POINTS = 8000
-_SAMPLE_S = 0.025  # the longest that a chip which samples its input is taken to look at it
-_FEWEST_SAMPLES = 600  # a delay that spans fewer is shot again on a faster timebase
+_MOST_ACQUISITIONS = 7
+_CROSSING_ERROR = (
+    0.1  # of a step: how far the level at which the chip notices it may be from where it is taken
+)
+# A delay that spans too few samples is acquired again, in a window of a few times itself.
+_FEWEST_SAMPLES, _ZOOM_MARGIN, _ZOOM_SAMPLES = 600, 3, 20
+_SHORTEST_WINDOW_S = 1e-3
+# A chip that is too slow for its limits is waited for this many windows, and the next window is at most this many.
+_SLOW_WAIT, _SLOW_WINDOW = 10, 20
+_LEAD_IN_SAMPLES = 12
+_FIRST_SAMPLES, _LAST_SAMPLES = 5, 200  # which give the two levels of a captured step
+_OVERDUE, _OVERDUE_S = 1.2, 0.5  # an acquisition that takes this much longer than its window had no trigger
+# For a chip that samples its input: the longest that it is taken to look, and the tries to step between two looks.
+_CHIP_SAMPLE_S, _MOST_STEPS = 0.025, 7
+_WINDOWS_PER_LEAD_IN = 50
 
 
 class Delay(Method, kw_only=True):
@@ -37,146 +52,137 @@ class Delay(Method, kw_only=True):
     def gives(self) -> str:
         return "s"
 
-    def needs(self, test: Context) -> Needs:
+    def needs(self, setup: Setup) -> Needs:
         if len(self.step) != 1 or "cells" in self.step or len(self.until) != 1 or len(self.since) > 1:
             raise InputError("`step` takes one cell or pin, and `until` and `since` one output each")
-        source = next(iter(self.since)) if self.since else self._signal(test)
-        return test.needs(test.stage(self.step), watched=self.until, scoped=(source, *self.until))
+        start = next(iter(self.since)) if self.since else self.signal(setup)
+        return setup.needs(setup.stage(self.step), watched=self.until, scoped=(start, *self.until))
 
-    def accuracy(self, test: Context) -> float:
-        signal, wiring = self._signal(test), test.wiring
-        feeds = route(wiring, self.needs(test)).feeds
-        source = wiring.cell_source(signal) if isinstance(signal, int) else feeds[signal].source
-        return 0.1 * wiring.specs[source].settle_s
+    def accuracy(self, setup: Setup) -> float:
+        source = find_route(setup.wiring, self.needs(setup)).source_of(setup.wiring, self.signal(setup))
+        return _CROSSING_ERROR * setup.wiring.specs[source].settle_s
 
-    def measure(self, test: Context) -> Measured:
-        return min((self._once(test) for _ in range(1 + self.twice)), key=lambda each: each.value or 0.0)
+    def measure(self, dut: Dut) -> Measured:
+        timing = _Timing(self, dut)
+        first = timing.measure()
+        if not self.twice:
+            return first
+        return min(first, timing.measure(), key=lambda measured: measured.value or 0.0)
 
-    def _signal(self, test: Context) -> Signal:
-        return test.signal(next(iter(self.step)))
+    def signal(self, setup: Setup) -> Signal:
+        return setup.signal(next(iter(self.step)))
 
-    def _once(self, test: Context) -> Measured:
-        window = likely_window(test)
-        for _ in range(7):
-            test.prepare()
-            test.require(opposite(self.until))
-            start = test.bench.clock.now()
-            found = self._sampled(test, window) if self.since else self._stepped(test, window)
-            if found is None and window < full_window(test):
-                window = full_window(test)
-            elif found is None:  # too slow for its limits: wait it out, to know how long a shot must be
-                test.require(self.until, max(test.patience, 10 * window))
-                window = max(2 * window, min(test.bench.clock.now() - start, 20 * window))
-            elif 0 < (found.value or 0.0) < window * _FEWEST_SAMPLES / POINTS and window > 2e-3:
-                window = max(3 * (found.value or 0.0), 20 * window / POINTS, 1e-3)
+
+class _Timing:
+    def __init__(self, keys: Delay, dut: Dut) -> None:
+        self.keys, self.dut, self.setup, self.bench = keys, dut, dut.setup, dut.bench
+        self.signal = keys.signal(dut.setup)
+        self.stepped = dut.setup.stage(keys.step).state
+        ((self.output, level),) = keys.until.items()
+        self.rises = level == HIGH
+
+    def measure(self) -> Measured:
+        """Acquire the step, and again with another window if the first did not suit."""
+        dut, timer = self.dut, self.bench.timer
+        window, full = likely_window(dut), full_window(self.setup.limit)
+        for _ in range(_MOST_ACQUISITIONS):
+            self._get_ready()
+            start = timer.now()
+            found = self._from_sample(window) if self.keys.since else self._from_step(window)
+            seconds = (found.value or 0.0) if found else 0.0
+            if found is None and window < full:
+                window = full
+            elif found is None:  # too slow for its limits: wait it out, to know how long a window must be
+                dut.outputs.require(self.keys.until, max(self.setup.timeout, _SLOW_WAIT * window))
+                window = max(2 * window, min(timer.now() - start, _SLOW_WINDOW * window))
+            elif 0 < seconds < window * _FEWEST_SAMPLES / POINTS and window > 2 * _SHORTEST_WINDOW_S:
+                window = max(_ZOOM_MARGIN * seconds, _ZOOM_SAMPLES * window / POINTS, _SHORTEST_WINDOW_S)
             else:
-                remember(test, found.value or 0.0)
+                remember(dut, seconds)
                 return found
-            test.restart()
+            dut.power_cycle()
         raise InstrumentError(
-            f"the scope never showed {say(self.until)}, though the meter did: check its probes"
+            f"the scope never showed {in_words(self.keys.until)}, though the meter did: check its probes"
         )
 
-    def _stepped(self, test: Context, window: float) -> Measured | None:
-        bench, signal, ((pin, level),) = test.bench, self._signal(test), self.until.items()
-        rest, stepped = test.prelude[-1].state, test.stage(self.step).state
-        first, second = bench.probed(signal, rest), bench.probed(signal, stepped)
-        before = max(bench.edge_of(signal), 12 * window / POINTS)
-        screens = {signal: step_screen(first, second), pin: output_screen(test.switch_level(pin))}
-        switch_level = test.switch_level(pin)
-        for share in TRIGGER_SHARES:
-            trigger = (signal, first + share * (second - first), second > first)
-            bench.arm(screens, trigger, before, window + bench.edge_of(signal))
-            bench.move(stepped)
-            if bench.captured(window, 1.2 * window + 0.5):
-                break
-            test.restart()
-            test.prepare()
-            test.require(opposite(self.until))
-        else:
-            bench.check_load()
-            raise InstrumentError(
-                f"the scope did not see the step on {next(iter(self.step))}: check its probes"
-            )
-        stimulus, response = bench.waveform(signal, POINTS), bench.waveform(pin, POINTS)
-        edges = crossings(response, min(switch_level, test.switch_level(pin)), level == "high")
+    def _get_ready(self) -> None:
+        self.dut.prepare()
+        self.dut.outputs.require(opposite(self.keys.until))
+
+    def _from_step(self, window: float) -> Measured | None:
+        """From where the input's edge crosses the chip's threshold. None if the output did not move in the window."""
+        scope, setup, rest = self.bench.scope, self.setup, self.setup.ready.state
+        first, second = scope.probed_volts(self.signal, rest), scope.probed_volts(self.signal, self.stepped)
+        level_before = self.dut.outputs.decision_level(self.output)
+        self._acquire_step(first, second, output_range(level_before), window)
+        stimulus, response = scope.waveform(self.signal, POINTS), scope.waveform(self.output, POINTS)
+        level = min(level_before, self.dut.outputs.decision_level(self.output))
+        edges = crossings(response, level, self.rises)
         if not len(edges):
             return None
-        low, high = test.volts(signal, rest), test.volts(signal, stepped)
-        share = 0.5 if self.crossing is None else (test.value(self.crossing) - low) / (high - low)
-        ends = float(np.median(stimulus.volts[:5])), float(np.median(stimulus.volts[-200:]))
+
+        share = 0.5
+        if self.keys.crossing is not None:
+            old, new = setup.volts(self.signal, rest), setup.volts(self.signal, self.stepped)
+            share = (setup.value(self.keys.crossing) - old) / (new - old)
+        start = float(np.median(stimulus.volts[:_FIRST_SAMPLES]))
+        end = float(np.median(stimulus.volts[-_LAST_SAMPLES:]))
         passed = [
-            crossings(stimulus, threshold_level(*ends, share + off), second > first) for off in (0, -0.1, 0.1)
+            crossings(stimulus, level_along(start, end, share + error), second > first)
+            for error in (0, -_CROSSING_ERROR, _CROSSING_ERROR)
         ]
-        if not all(map(len, passed)) or abs(ends[1] - ends[0]) < 0.5 * abs(second - first):
+        if not all(map(len, passed)) or abs(end - start) < abs(second - first) / 2:
             raise InstrumentError("the scope's trace does not show the step that triggered it")
         noticed, early, late = (float(times[0]) for times in passed)
-        return self._result(test, noticed, float(edges[0]), abs(late - early) / 2, stimulus, response)
+        traces = {scope.probed_pin(self.signal): stimulus, self.output: response}
+        return self._result(noticed, float(edges[0]), abs(late - early) / 2, traces)
 
-    def _sampled(self, test: Context, window: float) -> Measured | None:
-        bench, ((pin, level),), ((clock, edge),) = test.bench, self.until.items(), self.since.items()
-        screens: dict[Signal, tuple[float, float]] = {
-            each: output_screen(test.switch_level(each)) for each in (pin, clock)
+    def _acquire_step(self, first: float, second: float, output_span: VerticalRange, window: float) -> None:
+        scope, stimulus = self.bench.scope, self.bench.stimulus
+        edge_s = stimulus.edge_of(self.signal)
+        ranges = {self.signal: step_range(first, second), self.output: output_span}
+        for share in TRIGGER_SHARES:
+            trigger = EdgeTrigger(self.signal, first + share * (second - first), rising=second > first)
+            scope.arm(ranges, trigger, max(edge_s, _LEAD_IN_SAMPLES * window / POINTS), window + edge_s)
+            stimulus.move(self.stepped)
+            if scope.completes(window, _OVERDUE * window + _OVERDUE_S):
+                return
+            self.dut.power_cycle()
+            self._get_ready()
+        stimulus.check_load()
+        raise InstrumentError(
+            f"the scope did not see the step on {next(iter(self.keys.step))}: check its probes"
+        )
+
+    def _from_sample(self, window: float) -> Measured | None:
+        """From the first time that the chip looks at its input after the step."""
+        scope, outputs = self.bench.scope, self.dut.outputs
+        ((strobe, active),) = self.keys.since.items()
+        ranges: dict[Signal, VerticalRange] = {
+            pin: output_range(outputs.decision_level(pin)) for pin in (self.output, strobe)
         }
-        for attempt in range(1, LATE_LOOKS):
-            bench.arm(screens, (clock, test.switch_level(clock), edge == "high"), window / 50, window)
-            bench.wait(attempt * _SAMPLE_S)
-            bench.move(test.stage(self.step).state)
-            if not bench.scope.triggered():  # so the trigger will be the first sample that sees the step
+        for attempt in range(1, _MOST_STEPS + 1):
+            trigger = EdgeTrigger(strobe, outputs.decision_level(strobe), rising=active == HIGH)
+            scope.arm(ranges, trigger, window / _WINDOWS_PER_LEAD_IN, window)
+            self.bench.timer.wait(attempt * _CHIP_SAMPLE_S)
+            self.bench.stimulus.move(self.stepped)
+            if not scope.triggered():  # so the trigger will be the first sample that sees the step
                 break
-            test.restart()
-            test.prepare()
-            test.require(opposite(self.until))
+            self.dut.power_cycle()
+            self._get_ready()
         else:
-            raise UnableError(f"the step never fell between two samples on {clock}")
-        if not bench.captured(0.0, test.patience + window):
+            raise UnableError(f"the step never fell between two samples on {strobe}")
+        if not scope.completes(0.0, self.setup.timeout + window):
             return None
-        stimulus, response = bench.waveform(clock, POINTS), bench.waveform(pin, POINTS)
-        edges = crossings(response, test.switch_level(pin), level == "high")
-        return self._result(test, 0.0, float(edges[0]), 0.0, stimulus, response) if len(edges) else None
+        traces = {pin: scope.waveform(pin, POINTS) for pin in (strobe, self.output)}
+        edges = crossings(traces[self.output], outputs.decision_level(self.output), self.rises)
+        return self._result(0.0, float(edges[0]), 0.0, traces) if len(edges) else None
 
-    def _result(self, test: Context, start: float, end: float, doubt: float, *waves: Waveform) -> Measured:
-        if end < start - 2 * waves[0].interval - doubt:
-            raise Failure(f"{say(self.until)} came before the step")
-        names = [next(iter(self.since), None) or test.bench.route.probes[self._signal(test)].pin, *self.until]
-        plot = Plot("Time", "s", "Voltage", "V", list(map(series, names, waves)), [start, end])
-        share = test.bench.scope.timebase_accuracy + REPEATABILITY
-        return Measured(end - start, (end - start) * share + waves[0].interval + doubt, plot=plot)
-
-
-class Period(Method, kw_only=True):
-    """The time from one pulse on a pin to the next."""
-
-    pin: str
-    levels: list[Formula]  # between the pulses, and about what they reach
-    apart: Formula = 0.0  # edges closer than this belong to one burst
-
-    def gives(self) -> str:
-        return "s"
-
-    def needs(self, test: Context) -> Needs:
-        if len(self.levels) != 2:
-            raise InputError("`levels` takes the level between the pulses, and the level that they reach")
-        return test.needs(scoped=(self.pin,))
-
-    def measure(self, test: Context) -> Measured:
-        test.prepare()
-        bench, window, apart = test.bench, likely_window(test), test.value(self.apart)
-        rest, peak = (test.value(level, **bench.nominal()) for level in self.levels)
-        middle, rising = (rest + peak) / 2, peak > rest
-        for _ in range(5):
-            bench.arm({self.pin: step_screen(rest, peak)}, (self.pin, middle, rising), window / 500, window)
-            if not bench.captured(window, window + max(test.patience, 2 * window)):
-                raise Failure(f"no pulse on {self.pin}")
-            wave = bench.waveform(self.pin, POINTS)
-            later = [time for time in crossings(wave, middle, rising) if time > max(apart, 3 * wave.interval)]
-            if later:
-                remember(test, period := float(later[0]))
-                doubt = period * (bench.scope.timebase_accuracy + REPEATABILITY) + wave.interval
-                return Measured(
-                    period,
-                    doubt,
-                    plot=Plot("Time", "s", "Voltage", "V", [series(self.pin, wave)], [0, period]),
-                )
-            window = full_window(test) if window < full_window(test) else 2 * window
-        raise Failure(f"no second pulse on {self.pin}")
+    def _result(self, start: float, end: float, start_error: float, traces: dict[str, Waveform]) -> Measured:
+        interval = traces[self.output].interval
+        if end < start - 2 * interval - start_error:
+            raise Failure(f"{in_words(self.keys.until)} came before the step")
+        series = [trace_series(pin, wave) for pin, wave in traces.items()]
+        timing_error = (end - start) * (self.bench.scope.timebase_accuracy + REPEATABILITY)
+        plot = Plot("Time", "s", "Voltage", "V", series, [start, end])
+        return Measured(end - start, timing_error + interval + start_error, plot=plot)

@@ -4,38 +4,46 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from ate.bench.bench import QUICK_NPLC
-from ate.bench.routing import route
+from ate.bench.bench import Bench
+from ate.bench.meters import QUICK_NPLC
+from ate.bench.routing import find_route
 from ate.bench.state import Needs
 from ate.errors import Failure, InputError
-from ate.methods.base import Formula, Measured, Method
-from ate.methods.context import Context
+from ate.methods.base import Measured, Method
+from ate.methods.dut import Dut
+from ate.methods.keys import Formula
+from ate.methods.setup import Setup
 from ate.parts import Part
 from instruments.roles import Reading
 
+_RANGE_HEADROOM, _RANGE_HEADROOM_V = 1.1, 1.0  # over the largest limit, when choosing a meter's range
+_CLEAR_OF_ZERO = 3  # uncertainties; a smaller current gives no resistance
+_PULSE_POLL_S = 1e-3
 
-def _scale(test: Context) -> float:
+
+def _scale(setup: Setup) -> float:
     """The size of a good chip's value, to choose a range by."""
-    return max(abs(each or 0.0) for each in (test.limit.low, test.limit.typ, test.limit.high))
+    return max(abs(bound or 0.0) for bound in (setup.limit.low, setup.limit.typ, setup.limit.high))
 
 
-class _Reading(Method, kw_only=True):
+class _OfPin(Method, kw_only=True):
     pin: str
 
-    def applied(self, test: Context) -> str:
-        return f"Applied: {test.describe(test.prelude[-1].state)}"
+    def applied(self, setup: Setup) -> str:
+        return f"Applied: {setup.describe(setup.ready.state)}"
 
 
-def steady_amps(test: Context, pin: str, expected: float, burst: float) -> Reading:
+def steady_amps(bench: Bench, pin: str, expected: float, burst: float) -> Reading:
     """A pin's current. If the chip draws bursts that long, the least of three, of which two may each hit one."""
-    readings = [test.bench.amps(pin, expected)]
-    for _ in range(2 if burst else 0):
-        test.bench.wait(burst)
-        readings.append(test.bench.amps(pin, expected))
+    readings = [bench.meters.amps(pin, expected)]
+    if burst:
+        for _ in range(2):
+            bench.timer.wait(burst)
+            readings.append(bench.meters.amps(pin, expected))
     return min(readings, key=lambda reading: abs(reading.value))
 
 
-class Current(_Reading, kw_only=True):
+class Current(_OfPin, kw_only=True):
     """The current into a pin, from an SMU in that pin's lead alone."""
 
     out: bool = False  # report the current out of the pin
@@ -45,33 +53,38 @@ class Current(_Reading, kw_only=True):
     def gives(self) -> str:
         return "A"
 
-    def needs(self, test: Context) -> Needs:
-        if test.prelude[-1].state.pins[self.pin] is None:
+    def needs(self, setup: Setup) -> Needs:
+        if setup.ready.state.pins[self.pin] is None:
             raise InputError(f"{self.pin} is open: give it a voltage in `set` or `before`")
-        return test.needs(ammeter=self.pin)
+        return setup.needs(ammeter=self.pin)
 
-    def accuracy(self, test: Context) -> float:
-        return self.amp_error(test, _scale(test))
+    def accuracy(self, setup: Setup) -> float:
+        return self._ammeter_error(setup, _scale(setup))
 
-    def amp_error(self, test: Context, amps: float) -> float:
-        ranges = test.wiring.specs[route(test.wiring, self.needs(test)).feeds[self.pin].source].amp_ranges
-        return next((each for each in ranges if each.top >= amps), ranges[-1]).accuracy.at(amps)
-
-    def measure(self, test: Context) -> Measured:
-        amps = self.read(test, _scale(test))
+    def measure(self, dut: Dut) -> Measured:
+        amps = self._read(dut, _scale(dut.setup))
         return Measured(-amps.value if self.out else amps.value, amps.uncertainty)
 
-    def read(self, test: Context, expected: float) -> Reading:
-        test.prepare()
-        amps = steady_amps(test, self.pin, expected, test.value(self.again))
-        share = test.bench.tolerance(self.pin, self.to) / abs(self.across(test)) if self.to else 0.0
+    def _ammeter_error(self, setup: Setup, amps: float) -> float:
+        source = find_route(setup.wiring, self.needs(setup)).feeds[self.pin].source
+        ranges = setup.wiring.specs[source].amp_ranges
+        holding = [amp_range for amp_range in ranges if amp_range.top >= amps]
+        return (holding[0] if holding else ranges[-1]).accuracy.at(amps)
+
+    def _read(self, dut: Dut, expected: float) -> Reading:
+        dut.prepare()
+        amps = steady_amps(dut.bench, self.pin, expected, dut.setup.value(self.again))
+        if self.to is None:
+            return amps
+        share = dut.bench.read_back.tolerance(self.pin, self.to) / abs(self._volts_across(dut.setup))
         return Reading(amps.value, amps.uncertainty + share * abs(amps.value))
 
-    def across(self, test: Context) -> float:
-        state = test.prelude[-1].state
-        if self.to is None or None in (state.pins[self.pin], state.pins[self.to]):
+    def _volts_across(self, setup: Setup) -> float:
+        state = setup.ready.state
+        if self.to is None or state.pins[self.pin] is None or state.pins[self.to] is None:
             raise InputError("`pin` and `to` must both be driven")
-        if not (volts := test.volts(self.pin, state) - test.volts(self.to, state)):
+        volts = setup.volts(self.pin, state) - setup.volts(self.to, state)
+        if volts == 0:
             raise InputError("`pin` and `to` are at the same voltage")
         return volts
 
@@ -82,19 +95,20 @@ class Resistance(Current, kw_only=True):
     def gives(self) -> str:
         return "Ω"
 
-    def accuracy(self, test: Context) -> float:
-        amps = abs(self.across(test)) / _scale(test)
-        return _scale(test) * self.amp_error(test, amps) / amps
+    def accuracy(self, setup: Setup) -> float:
+        amps = abs(self._volts_across(setup)) / _scale(setup)
+        return _scale(setup) * self._ammeter_error(setup, amps) / amps
 
-    def measure(self, test: Context) -> Measured:
-        volts = self.across(test)
-        amps = self.read(test, volts / (test.limit.low or _scale(test)))
-        if amps.value / volts <= 0 or abs(amps.value) < 3 * amps.uncertainty:
+    def measure(self, dut: Dut) -> Measured:
+        volts = self._volts_across(dut.setup)
+        amps = self._read(dut, volts / (dut.setup.limit.low or _scale(dut.setup)))
+        if amps.value / volts <= 0 or abs(amps.value) < _CLEAR_OF_ZERO * amps.uncertainty:
             raise Failure(f"no current flows from {self.pin} to {self.to}")
-        return Measured(volts / amps.value, volts / amps.value * amps.uncertainty / abs(amps.value))
+        ohms = volts / amps.value
+        return Measured(ohms, ohms * amps.uncertainty / abs(amps.value))
 
 
-class Level(_Reading, kw_only=True):
+class Level(_OfPin, kw_only=True):
     """A pin's voltage against ground."""
 
     sinks: Formula | None = None  # a load current into the pin
@@ -108,32 +122,40 @@ class Level(_Reading, kw_only=True):
         """A load is a pull to the other rail behind a current limit, which cannot drag a dead pin past a rating."""
         if self.sinks is not None and self.sources is not None:
             raise InputError("give `sinks` or `sources`, not both")
-        amps, rail = (self.sources, 0.0) if self.sinks is None else (self.sinks, part.supply)
-        if amps is None:
-            return self
-        return replace(self, before=[*self.before, {self.pin: rail}], loads={**self.loads, self.pin: amps})
+        if self.sinks is not None:
+            return self._loaded(self.sinks, towards=part.supply)
+        if self.sources is not None:
+            return self._loaded(self.sources, towards=0.0)
+        return self
 
-    def needs(self, test: Context) -> Needs:
-        return test.needs(watched=[self.pin])
+    def needs(self, setup: Setup) -> Needs:
+        return setup.needs(watched=[self.pin])
 
-    def measure(self, test: Context) -> Measured:
-        test.prepare()
+    def measure(self, dut: Dut) -> Measured:
+        dut.prepare()
         if self.pulsed:
-            return self._catch(test)
-        volts = test.bench.volts(self.pin, expected=1.1 * _scale(test) + 1.0)
-        if self.pin in self.loads and not test.bench.limited(self.pin):
+            return self._catch_pulse(dut)
+        meters = dut.bench.meters
+        volts = meters.volts(self.pin, expected=_RANGE_HEADROOM * _scale(dut.setup) + _RANGE_HEADROOM_V)
+        if self.pin in self.loads and not meters.in_compliance(self.pin):
             raise Failure(f"{self.pin} cannot carry its load, and was pulled to {volts.value:.3g} V")
-        return Measured(*volts)
+        return Measured(volts.value, volts.uncertainty)
 
-    def _catch(self, test: Context) -> Measured:
+    def _loaded(self, amps: Formula, towards: Formula) -> Self:
+        return replace(self, before=[*self.before, {self.pin: towards}], loads={**self.loads, self.pin: amps})
+
+    def _catch_pulse(self, dut: Dut) -> Measured:
         """Read as fast as can be, and keep a reading that has a high one on either side."""
-        bench, level = test.bench, test.switch_level(self.pin)
-        end = bench.clock.now() + test.patience
+        timer, level = dut.bench.timer, dut.outputs.decision_level(self.pin)
+        end = timer.now() + dut.setup.timeout
         high: list[Reading] = []
-        while bench.clock.now() < end:
-            volts = bench.volts(self.pin, QUICK_NPLC, 1.1 * _scale(test))
-            high = [*high, volts] if volts.value > level else []
+        while timer.now() < end:
+            volts = dut.bench.meters.volts(self.pin, QUICK_NPLC, _RANGE_HEADROOM * _scale(dut.setup))
+            if volts.value > level:
+                high.append(volts)
+            else:
+                high = []
+                timer.wait(_PULSE_POLL_S)
             if len(high) == 3:
-                return Measured(*high[1])
-            bench.wait(0 if high else 1e-3)
+                return Measured(high[1].value, high[1].uncertainty)
         raise Failure(f"no pulse on {self.pin}")

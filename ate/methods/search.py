@@ -3,6 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from instruments.errors import AteError
+
+_ROUNDING = 1.001  # so that a width of just the resolution is not halved once more
+_STRIDE_GROWTH = 3
+
 Flips = Callable[[float], bool]
 
 
@@ -21,7 +26,7 @@ class Bracket(NamedTuple):
         return self.above - self.below
 
 
-class OutOfReach(Exception):
+class OutOfReachError(AteError):
     """It flips at the very start, or not even at the very end."""
 
     def __init__(self, at_start: bool) -> None:
@@ -30,9 +35,12 @@ class OutOfReach(Exception):
 
 def bisect(flips: Flips, bracket: Bracket, resolution: float) -> Bracket:
     below, above = bracket
-    while above - below > resolution * 1.001:
+    while above - below > resolution * _ROUNDING:
         middle = (below + above) / 2
-        below, above = (below, middle) if flips(middle) else (middle, above)
+        if flips(middle):
+            above = middle
+        else:
+            below = middle
     return Bracket(below, above)
 
 
@@ -50,12 +58,12 @@ def find(flips: Flips, likely: Bracket, reach: Bracket, resolution: float) -> Br
     stride = max(resolution, start.width / 4)
     while tried(below):
         if below <= reach.below:
-            raise OutOfReach(at_start=True)
-        below, above, stride = max(reach.below, below - stride), below, 3 * stride
+            raise OutOfReachError(at_start=True)
+        below, above, stride = max(reach.below, below - stride), below, _STRIDE_GROWTH * stride
     while not tried(above):
         if above >= reach.above:
-            raise OutOfReach(at_start=False)
-        below, above, stride = above, min(reach.above, above + stride), 3 * stride
+            raise OutOfReachError(at_start=False)
+        below, above, stride = above, min(reach.above, above + stride), _STRIDE_GROWTH * stride
     return bisect(tried, Bracket(below, above), resolution)
 
 

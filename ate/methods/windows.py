@@ -1,37 +1,34 @@
-"""How long a scope shot of a delay should be. The scope records to its end, so its length is test time."""
+"""How long an acquisition of a delay should be. The scope records to its end, so its length is test time."""
 
 import math
 
-from ate.methods.context import Context
+from ate.methods.dut import Dut
+from ate.parts import Limit
 
-_WORTH_S = 0.1  # a shorter shot is not worth trimming
+_PAST_LIMIT, _PAST_LIMIT_S = 1.01, 3e-4
+_WORTH_TRIMMING_S = 0.1
+_SIGMAS_IN_LIMITS = 12  # assumed of a lot, until its chips show otherwise
+_SIGMAS_COVERED, _LEAST_MARGIN = 2.5, 0.03
 
 
-def full_window(test: Context) -> float:
-    """Just past the high limit."""
-    return 1.01 * (test.limit.high or 2 * (test.limit.typ or test.limit.low or 1.0)) + 3e-4
+def full_window(limit: Limit) -> float:
+    """Just past the high limit. Without one, twice what is known."""
+    return _PAST_LIMIT * (limit.high or 2 * (limit.typ or limit.low or 1.0)) + _PAST_LIMIT_S
 
 
-def likely_window(test: Context) -> float:
-    """Enough for nearly every chip like those of this run so far. One that it misses is shot again in full."""
-    full, (count, total, squares) = full_window(test), _seen(test)
-    if not (test.fast and count and full > _WORTH_S):
+def likely_window(dut: Dut) -> float:
+    """Enough for nearly every chip like those of this run so far. One that it misses is acquired again in full."""
+    setup = dut.setup
+    full, history = full_window(setup.limit), dut.memory.delay_history(setup.name, setup.limit)
+    if not (setup.fast and history.count and full > _WORTH_TRIMMING_S):
         return full
-    mean, assumed = total / count, (full - (test.limit.low or 0.0)) / 12
-    variance = (assumed**2 + max(0.0, squares - total * mean)) / count
-    return min(full, mean + max(2.5 * math.sqrt(variance), 0.03 * mean))
+    mean = history.total / history.count
+    assumed_sigma = (full - (setup.limit.low or 0.0)) / _SIGMAS_IN_LIMITS
+    variance = (assumed_sigma**2 + max(0.0, history.squares - history.total * mean)) / history.count
+    return min(full, mean + max(_SIGMAS_COVERED * math.sqrt(variance), _LEAST_MARGIN * mean))
 
 
-def remember(test: Context, seconds: float) -> None:
-    if (test.limit.low or 0.0) <= seconds <= full_window(test):
-        count, total, squares = _seen(test)
-        test.learned[_key(test)] = (count + 1, total + seconds, squares + seconds**2)
-
-
-def _key(test: Context) -> str:
-    return f"{id(test.method)} at {test.temp} up to {test.limit.high}"
-
-
-def _seen(test: Context) -> tuple[int, float, float]:
-    count, total, squares = test.learned.get(_key(test), (0, 0.0, 0.0))
-    return count, total, squares
+def remember(dut: Dut, seconds: float) -> None:
+    setup = dut.setup
+    if (setup.limit.low or 0.0) <= seconds <= full_window(setup.limit):
+        dut.memory.delay_history(setup.name, setup.limit).add(seconds)

@@ -13,13 +13,15 @@ from ate.errors import InputError, at, gathered
 from ate.files.library import find
 from ate.files.toml import convert, read_toml
 from ate.methods import METHODS
-from ate.methods.checks import Contact
-from ate.methods.context import Settings
+from ate.methods.contact import Contact
+from ate.methods.keys import Settings
 from ate.parts import Part
 from ate.plans.bins import CONTACT, Bin, assign
-from ate.plans.entries import Entry, Reader, Sections
+from ate.plans.entries import Entry, EntryReader, Sections
+from ate.plans.spelling import respelled
 
 MOST_TESTS = 2000
+LONGEST_CHAIN = 50  # of tests that each need the next one's result
 
 
 @dataclass(frozen=True)
@@ -37,31 +39,33 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
     path = find("testplans", f"{part.family}.toml", library)
     data = read_toml(path)
     with at(path):
-        data = _with_shipped(data, path)
+        digest = hashlib.sha256(msgspec.json.encode(_with_shipped(data, path))).hexdigest()
+        data = _with_shipped(respelled(data), path)
         sections = convert(data, Sections)
         if len(sections.tests) + len(sections.templates) + len(sections.define) > MOST_TESTS:
             raise InputError(f"a plan may have at most {MOST_TESTS} tests, templates and definitions")
-        reader = Reader(
+        reader = EntryReader(
             part, sections, {key: data[key] for key in data if key not in Sections.__struct_fields__}
         )
         entries = {}
         if any(pin.diode for pin in part.pins.values()):
-            entries[CONTACT] = Entry(CONTACT, Contact(), frozenset(), (), "", "Contact check", False, True)
-        with gathered() as each:
+            entries[CONTACT] = Entry(CONTACT, Contact(), description="Contact check")
+        with gathered() as gather:
             for name in sections.tests:
-                with each, at(f"tests.{name}"):
+                with gather, at(f"tests.{name}"):
                     entries[name] = reader.entry(name)
             for name in part.parameters:
-                with each:
+                with gather:
                     if name not in sections.tests:
                         raise InputError(f"{name} has limits but no test; add [tests.{name}]")
         _check_needs(entries)
         kinds = {kind: name for name, kind in METHODS.items()}
         methods = {
-            name: kinds[type(e.method)] for name, e in entries.items() if e.reported and name != CONTACT
+            name: kinds[type(entry.method)]
+            for name, entry in entries.items()
+            if entry.reported and name != CONTACT
         }
         bins = assign(sections.bins, methods)
-    digest = hashlib.sha256(msgspec.json.encode(data)).hexdigest()
     return Plan(path, reader.settings, entries, reader.shared, bins, digest)
 
 
@@ -82,5 +86,5 @@ def _check_needs(entries: dict[str, Entry]) -> None:
             depths[name] = 1 + max((depths[need] for need in entries[name].needs), default=0)
     except CycleError as error:
         raise InputError(f"tests need each other's results: {' -> '.join(error.args[1])}") from None
-    if deep := [name for name, depth in depths.items() if depth > 50]:
-        raise InputError(f"tests.{deep[0]}: needs a chain of more than 50 other results")
+    if deep := [name for name, depth in depths.items() if depth > LONGEST_CHAIN]:
+        raise InputError(f"tests.{deep[0]}: needs a chain of more than {LONGEST_CHAIN} other results")

@@ -10,22 +10,21 @@ from tempfile import TemporaryDirectory
 
 from msgspec.structs import replace
 
-from ate.plans.bins import Bin, bin_of
-from ate.runs.describe import bands, guard_band_notes
 from ate.errors import InputError
 from ate.formulas.expressions import expression
-from ate.methods.checks import Slope
 from ate.parts import Part, list_parts, load_part
 from ate.plans import Entry, load_plan
-from ate.sequencer.job import MOST_OF_WINDOW
+from ate.plans.bins import Bin, bin_of
+from ate.runs.describe import bands, guard_band_notes
+from ate.sequencer.review import MOST_OF_WINDOW
 from ate.sequencer.run import timestamp
 from ate.sequencer.watcher import Outcome
+from reports.analysis.summary import verdict_of
 from reports.errors import StoreError
 from reports.exports.export import write_outputs
-from reports.records.judging import GUARD_BAND_NOTE, judge
 from reports.records import Result, Run, Unit, Verdict, overall
+from reports.records.judging import GUARD_BAND_NOTE, judge
 from reports.storage.store import FILE_NAME, NO_BIN, Store
-from reports.analysis.summary import verdict_of
 
 _UNPLANNED = Bin(2, 200, "Fail")  # for a failure of a test that the plan no longer has
 
@@ -167,8 +166,8 @@ class _Rules:
         """Whether a run with this plan and these options would have tested it."""
         if self.run.settings.get("only") or not entry.reported:
             return False
-        if isinstance(entry.method, Slope):
-            return [each for each in self.run.temps if each in entry.method.between][1:] == [temp]
+        if not entry.method.due_at(temp, self.run.temps):
+            return False
         if entry.method.when is None:
             return True
         when, names = expression(entry.method.when), dict(part.options)

@@ -9,9 +9,9 @@ import msgspec
 from ate.bench.file import BenchFile
 from ate.errors import InputError
 from ate.runs.request import Request
+from ate.runs.session import Session
 from ate.sequencer.handler import Handler
 from ate.sequencer.watcher import Outcome, Watcher
-from ate.runs.session import Session
 from instruments.trace import Replay
 
 

@@ -12,13 +12,13 @@ import msgspec
 from ate.bench.file import BenchFile, load_bench, locate
 from ate.bench.sites import with_sites
 from ate.bench.wiring import Wiring
-from ate.sequencer.campaign import arrange
 from ate.errors import InputError, at, match
+from ate.files.serials import checked_serial, counted
 from ate.parts import load_part
 from ate.plans import load_plan
+from ate.sequencer.campaign import arrange
 from ate.sequencer.job import Job, Work
 from ate.sequencer.lot import Rules
-from ate.files.serials import checked_serial, counted
 from ate.sim.bench import Chips
 
 DEFAULT_BENCH = "keysight"

@@ -9,11 +9,11 @@ from pyvisa import ResourceManager
 from ate.bench import access
 from ate.bench.file import BenchFile
 from ate.bench.rack import make_racks
-from ate.runs.describe import describe
 from ate.errors import InputError, at
+from ate.parts import load_part
+from ate.runs.describe import describe
 from ate.runs.estimate import estimate
 from ate.runs.folders import folder_for, open_store, resumed
-from ate.parts import load_part
 from ate.runs.request import Request, plan_work
 from ate.sequencer.handler import Handler, Operator
 from ate.sequencer.lot import Lot
@@ -24,9 +24,9 @@ from ate.sim.bench import Chips, SimBench
 from ate.sim.handler import SimHandler
 from instruments.clock import Clock, RealClock, VirtualClock
 from instruments.trace import Recorder, Replay
+from reports.analysis.summary import verdict_of
 from reports.errors import StoreError
 from reports.exports.export import write_outputs
-from reports.analysis.summary import verdict_of
 
 
 class Session:
@@ -38,7 +38,9 @@ class Session:
         self.bench, self.job = self.work.bench, self.work.job()
         self.serials = request.serial_list()
         self.clock: Clock = VirtualClock() if request.chips else RealClock()
-        self.scheduler = VirtualScheduler(self.clock) if isinstance(self.clock, VirtualClock) else SiteScheduler()
+        self.scheduler = (
+            VirtualScheduler(self.clock) if isinstance(self.clock, VirtualClock) else SiteScheduler()
+        )
         self.sim = self._simulated(request.chips) if request.chips else None
         self.manager = self.sim.manager if self.sim else self._manager()
         self.folder = folder_for(request, self.job.part.name)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ate.errors import InputError, at, match
 from ate.formulas.quantities import clean, parse_quantity
 from ate.parts import Part
-from ate.sequencer.thermal import at_room
+from ate.sequencer.thermal import ROOM_C, at_room
 
 MOST_POINTS = 2500  # for one chip at one temperature
 MOST_TEMPS = 100
@@ -54,18 +54,18 @@ def arrange(
         )
     if not 1 <= len(temps) <= MOST_TEMPS:
         raise InputError(f"a run takes 1 to {MOST_TEMPS} temperatures")
-    boards, levels = (
-        _grid({k: v for k, v in axes.items() if (k in part.board_options) == own}) for own in (True, False)
-    )
+    boards = _grid({name: values for name, values in axes.items() if name in part.board_options})
+    levels = _grid({name: values for name, values in axes.items() if name not in part.board_options})
     return Campaign(_in_order(temps), boards, levels, repeats)
 
 
 def _in_order(temps: Sequence[float]) -> list[float]:
     """Room temperature, then ever colder, then ever hotter. No ramp is made twice, and the end dries off any frost."""
-    return sorted(
-        map(float, temps),
-        key=lambda temp: (0, temp) if at_room(temp) else (1, -temp) if temp < 25 else (2, temp),
-    )
+    rising = sorted(map(float, temps))
+    room = [temp for temp in rising if at_room(temp)]
+    cold = [temp for temp in reversed(rising) if temp < ROOM_C[0]]
+    hot = [temp for temp in rising if temp not in room and temp not in cold]
+    return room + cold + hot
 
 
 def _grid(axes: dict[str, list[float]]) -> list[dict[str, float]]:

@@ -1,14 +1,14 @@
 """Testing one chip at one temperature."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass, field
 
 from ate.bench.bench import Bench
 from ate.errors import Failure, InputError, RatingError, StoppedError, UnableError
-from ate.methods.base import Measured
-from ate.methods.checks import Slope
-from ate.methods.context import Context
-from ate.methods.threshold import Threshold
+from ate.methods.base import Measured, Method
+from ate.methods.derived import name_at
+from ate.methods.dut import Dut
+from ate.methods.memory import ChipMemory, SiteMemory
 from ate.plans.bins import CONTACT
 from ate.sequencer.job import Job, Key
 from instruments.errors import InstrumentError
@@ -16,8 +16,21 @@ from reports.records import Result, Verdict
 from reports.records.judging import judge
 
 
+@dataclass
+class _Inputs:
+    """This chip's earlier results that a test uses."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    uncertainties: dict[str, float] = field(default_factory=dict)
+
+    def add(self, name: str, result: Result) -> None:
+        if result.value is not None:
+            self.values[name] = result.value
+            self.uncertainties[name] = result.uncertainty or 0.0
+
+
 class ChipTest:
-    """`report` stores and shows each result. `earlier` holds this chip's results at other temperatures."""
+    """`report` stores and shows each result. `earlier` gives this chip's results at another temperature."""
 
     def __init__(
         self,
@@ -26,152 +39,150 @@ class ChipTest:
         temp: float,
         report: Callable[[Result], None],
         earlier: Callable[[float], Mapping[Key, Result]],
-        learned: dict[str, Any],
+        memory: SiteMemory,
     ) -> None:
-        self.job, self.bench, self.temp, self.part = job, bench, temp, job.part
-        self._report, self._earlier, self._learned = report, earlier, learned
+        self._job, self._bench, self._temp = job, bench, temp
+        self._report, self._earlier = report, earlier
+        self._memory = ChipMemory(memory, temp)
         self._results: dict[Key, Result] = {}
-        self._skip = ""  # why no further test is run
-        self._failed = ""
-        self._seen: dict[str, float] = {}
-        self._last: str | None = None  # the test that ran to its end last, and left the chip powered
+        self._skip_reason = ""  # why no further test is run
+        self._first_failure = ""
+        self._last_completed: str | None = (
+            None  # the test that has just run to its end, and left the chip powered
+        )
         self.fault: InstrumentError | StoppedError | None = None
 
     def run(self) -> None:
         """Leaves a result for every selected test, and the chip powered for the caller to release."""
-        if CONTACT in self.job.plan.entries and self._result((CONTACT, None)).verdict is Verdict.FAIL:
-            self._skip = "the contact check failed, so the chip was not powered"
-        for key in self.job.selected:
-            method = self.job.plan.entries[key[0]].method
-            if isinstance(method, Slope) and not self._spanned(method):
-                continue
-            self._result(key)
-            if self._failed and not self.job.characterize:
-                self._skip = self._skip or f"screening stopped when {self._failed} failed"
+        job = self._job
+        if CONTACT in job.plan.entries and self._result((CONTACT, None)).verdict is Verdict.FAIL:
+            self._skip_reason = "the contact check failed, so the chip was not powered"
+        for key in job.selected:
+            if self._method(key).due_at(self._temp, job.temps):
+                self._result(key)
+            if self._first_failure and not job.characterize and not self._skip_reason:
+                self._skip_reason = f"screening stopped when {self._first_failure} failed"
+
+    def _method(self, key: Key) -> Method:
+        return self._job.plan.entries[key[0]].method
 
     def _result(self, key: Key) -> Result:
-        if key not in self._results:
-            entry = self.job.plan.entries[key[0]]
-            needed = {} if self._skip else {need[0]: self._result(need) for need in self.job.needs(key)}
-            results = self._test(key, needed)
-            self._results[key] = results[0]
-            if results[0].verdict is Verdict.FAIL:
-                self._failed = self._failed or entry.name
-            # What was measured only for another test's sake is reported if it condemns the chip or the bench.
-            telling = entry.reported and results[0].verdict in (Verdict.FAIL, Verdict.ERROR)
-            for result in results if key in self.job.selected else results[:1] if telling else ():
-                self._report(result)
-        return self._results[key]
+        """Run a test, unless it has been run, after those that it needs."""
+        if key in self._results:
+            return self._results[key]
+        needed = {}
+        if not self._skip_reason:
+            needed = {name: self._result((name, cell)) for name, cell in self._job.needs(key)}
+        result, *extras = self._test(key, needed)
+        self._results[key] = result
+        if result.verdict is Verdict.FAIL and not self._first_failure:
+            self._first_failure = result.parameter
+        if key in self._job.selected:
+            for row in (result, *extras):
+                self._report(row)
+        elif self._job.plan.entries[key[0]].reported and result.verdict in (Verdict.FAIL, Verdict.ERROR):
+            self._report(
+                result
+            )  # measured only for another test's sake, but it condemns the chip or the bench
+        return result
 
     def _test(self, key: Key, needed: dict[str, Result]) -> list[Result]:
-        values = {name: result.value for name, result in needed.items() if result.value is not None}
+        """Whatever happens becomes a result."""
+        inputs = _Inputs()
         for name, result in needed.items():
-            if not self.job.plan.entries[name].reported and result.value is None:
-                return [self._record(key, values, result.verdict, Measured(note=f"{name}: {result.note}"))]
-        missing = [f"needs a value of {name}" for name in needed if name not in values]
-        if why := self._skip or self.job.unable(self.temp).get(key) or next(iter(missing), ""):
-            return [self._record(key, values, Verdict.NOT_RUN, Measured(note=why))]
+            inputs.add(name, result)
+        missing = [name for name in needed if name not in inputs.values]
+        for name in missing:
+            if not self._job.plan.entries[name].reported:  # it has no row of its own to say what went wrong
+                note = f"{name}: {needed[name].note}"
+                return [self._record(key, inputs, Measured(note=note), needed[name].verdict)]
+
+        verdict = Verdict.NOT_RUN
+        note = self._skip_reason or self._job.unable(self._temp).get(key, "")
+        if missing and not note:
+            note = f"needs a value of {missing[0]}"
         try:
-            return self._measure(
-                key, values, {name: each.uncertainty or 0.0 for name, each in needed.items()}
-            )
+            if not note:
+                return self._measure(key, inputs)
         except Failure as error:
             verdict, note = Verdict.FAIL, str(error)
         except (RatingError, InputError) as error:
-            verdict, note = Verdict.NOT_RUN, str(error)
+            note = str(error)
         except InstrumentError as error:
             verdict, note = Verdict.ERROR, str(error)
-            self.fault, self._skip = error, "the bench failed before this test"
+            self.fault, self._skip_reason = error, "the bench failed before this test"
         except StoppedError as error:
-            verdict = Verdict.NOT_RUN
-            self.fault, self._skip = error, (note := "the run was stopped")
-        return [self._record(key, values, verdict, Measured(note=note))]
+            note = "the run was stopped"
+            self.fault, self._skip_reason = error, note
+        return [self._record(key, inputs, Measured(note=note), verdict)]
 
-    def _measure(self, key: Key, values: dict[str, float], doubts: dict[str, float]) -> list[Result]:
-        method = self.job.plan.entries[key[0]].method
-        if isinstance(method, Slope):
-            for temp in method.between:
-                result = (self._results if temp == self.temp else self._earlier(temp)).get(
-                    self.job.needs(key)[0]
-                )
-                if result is None or result.value is None:
-                    raise UnableError(f"needs a value of {method.of} at {temp:g} °C")
-                values[f"{method.of}@{temp:g}"], doubts[f"{method.of}@{temp:g}"] = (
-                    result.value,
-                    result.uncertainty or 0.0,
-                )
-
-        def attempt(**more: Any) -> Result:
-            test = self.job.context(
-                key,
-                self.temp,
-                values,
-                uncertainties=doubts,
-                learned=self._learned,
-                seen=self._seen,
-                connected=self.bench,
-                **more,
-            )
-            measured = self._powered(key[0], test) if method.powered else method.measure(test)
-            result = self._record(key, values, None, measured)
-            result.conditions = ". ".join(filter(None, (result.conditions, method.applied(test))))
-            return result
-
-        if not (
-            self.job.characterize and self.job.fast and method.test_mode and isinstance(method, Threshold)
-        ):
-            return [attempt()]
+    def _measure(self, key: Key, inputs: _Inputs) -> list[Result]:
+        job, method = self._job, self._method(key)
+        self._add_other_temperatures(key, inputs)
+        if not (job.characterize and job.fast and method.test_mode and method.reports_test_mode_shift):
+            return [self._attempt(key, inputs, test_mode=job.fast)]
         try:
-            quick = attempt()
+            quick = self._attempt(key, inputs, test_mode=True)
         except Failure:
-            return [attempt(test_mode=False)]
-        normal = attempt(test_mode=False, guess=quick.value)
-        assert quick.value is not None and normal.value is not None
-        shift = Result(
-            parameter=f"{normal.parameter}_shift",
-            cell=normal.cell,
-            verdict=Verdict.INFO,
-            value=quick.value - normal.value,
-            unit=normal.unit,
-            uncertainty=(quick.uncertainty or 0.0) + (normal.uncertainty or 0.0),
-            description=f"{normal.parameter} in test mode, less its value in normal mode",
-        )
-        return [normal, shift]
+            return [self._attempt(key, inputs, test_mode=False)]
+        normal = self._attempt(key, inputs, test_mode=False, guess=quick.value)
+        return [normal, _shift(quick, normal)]
 
-    def _powered(self, name: str, test: Context) -> Measured:
-        bench = self.bench
-        carry_on, self._last = test.fast and test.method.follows == (self._last or ""), None
-        if bench.power_up(test.method.needs(test), carry_on):
-            bench.wait(test.value(test.settings.wake))
+    def _add_other_temperatures(self, key: Key, inputs: _Inputs) -> None:
+        method = self._method(key)
+        for temp in method.temperatures():
+            results = self._results if temp == self._temp else self._earlier(temp)
+            for name, cell in self._job.needs(key):
+                if name in method.inputs():
+                    result = results.get((name, cell))
+                    if result is None or result.value is None:
+                        raise UnableError(f"needs a value of {name} at {temp:g} °C")
+                    inputs.add(name_at(name, temp), result)
+
+    def _attempt(self, key: Key, inputs: _Inputs, test_mode: bool, guess: float | None = None) -> Result:
+        method = self._method(key)
+        setup = self._job.setup(key, self._temp, inputs.values, test_mode)
+        dut = Dut(setup, self._bench, self._memory, inputs.uncertainties, guess)
+        measured = self._measure_powered(method, dut) if method.powered else method.measure(dut)
+        result = self._record(key, inputs, measured)
+        result.conditions = ". ".join(filter(None, (result.conditions, method.applied(setup))))
+        return result
+
+    def _measure_powered(self, method: Method, dut: Dut) -> Measured:
+        stimulus, needs = self._bench.stimulus, method.needs(dut.setup)
+        follows_on = dut.setup.fast and method.follows is not None and method.follows == self._last_completed
+        self._last_completed = None
+        if not (follows_on and stimulus.carry_on(needs)):
+            dut.power_up(needs)
         try:
-            measured = test.method.measure(test)
+            measured = method.measure(dut)
         except Failure:
-            bench.check_load()  # a short says more than what it led to
+            stimulus.check_load()  # a short says more than what it led to
             raise
-        bench.check_load(moved=True)
-        self._last = name
-        if measured.value is None or not test.limit.per_vdd:
-            return measured
-        # The limits move with the supply, so report the value as it would be at exactly the table's supply.
-        error = bench.error(self.part.supply, self.part.ground)
-        above = (
-            bench.nominal()[self.part.supply] + error.value - (self.part.guide(name, self.temp).vdd or 0.0)
-        )
-        doubt = (measured.uncertainty or 0.0) + abs(test.limit.per_vdd) * error.uncertainty
-        return measured._replace(value=measured.value - test.limit.per_vdd * above, uncertainty=doubt)
+        stimulus.check_load(only_moved=True)
+        self._last_completed = dut.setup.name
+        return self._at_table_supply(dut, measured)
 
-    def _spanned(self, slope: Slope) -> bool:
-        """Whether this is the later of a slope's two temperatures."""
-        order = [temp for temp in self.job.temps if temp in slope.between]
-        return len(order) == 2 and self.temp == order[1]
+    def _at_table_supply(self, dut: Dut, measured: Measured) -> Measured:
+        """Where the limits move with the supply: the value as it would be at exactly the table's supply."""
+        part, per_vdd = self._job.part, dut.setup.limit.per_vdd
+        if measured.value is None or not per_vdd:
+            return measured
+        error = self._bench.read_back.error(part.supply, part.ground)
+        supply = self._bench.stimulus.nominal()[part.supply] + error.value
+        excess = supply - (part.guide(dut.setup.name, self._temp).vdd or 0.0)
+        uncertainty = (measured.uncertainty or 0.0) + abs(per_vdd) * error.uncertainty
+        return measured._replace(value=measured.value - per_vdd * excess, uncertainty=uncertainty)
 
     def _record(
-        self, key: Key, values: Mapping[str, float], verdict: Verdict | None, measured: Measured
+        self, key: Key, inputs: _Inputs, measured: Measured, verdict: Verdict | None = None
     ) -> Result:
-        entry = self.job.plan.entries[key[0]]
+        """Without a `verdict`, the value is judged against its limits."""
+        name, cell = key
+        part, entry = self._job.part, self._job.plan.entries[name]
         result = Result(
-            parameter=entry.name,
-            cell=key[1],
+            parameter=name,
+            cell=cell,
             verdict=verdict or Verdict.PASS,
             value=measured.value,
             unit=entry.unit,
@@ -180,11 +191,24 @@ class ChipTest:
             description=entry.description,
             plot=measured.plot,
         )
-        if entry.name in self.part.parameters:
-            result.conditions = self.part.guide(entry.name, self.temp, values).conditions
-            if limit := self.part.limit(entry.name, self.temp, values):
+        if name in part.parameters:
+            result.conditions = part.guide(name, self._temp, inputs.values).conditions
+            if limit := part.limit(name, self._temp, inputs.values):
                 result.low, result.typ, result.high = limit.low, limit.typ, limit.high
                 result.source, result.by_design = limit.source, limit.by_design
             if verdict is None:
-                judge(result, self.part.parameters[entry.name].span, self.job.guard_band)
+                judge(result, part.parameters[name].span, self._job.guard_band)
         return result
+
+
+def _shift(quick: Result, normal: Result) -> Result:
+    assert quick.value is not None and normal.value is not None
+    return Result(
+        parameter=f"{normal.parameter}_shift",
+        cell=normal.cell,
+        verdict=Verdict.INFO,
+        value=quick.value - normal.value,
+        unit=normal.unit,
+        uncertainty=(quick.uncertainty or 0.0) + (normal.uncertainty or 0.0),
+        description=f"{normal.parameter} in test mode, less its value in normal mode",
+    )

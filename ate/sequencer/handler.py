@@ -14,14 +14,27 @@ from reports.records import Unit
 
 
 class Handler:
-    """Each site calls from a thread of its own, with its socket unpowered. This one finds every chip in place."""
+    """Loads and sorts chips. Subclass it for a mechanical handler; this one finds every chip in place.
+
+    Each site calls from a thread of its own, with its socket unpowered. Sites count from 1.
+    """
 
     def load(self, site: int, serial: str | None) -> str | None:
-        """Return once that chip is in the socket, with its serial. For None, load any; None back ends the lot."""
+        """Put a chip in a socket, and return its serial once it is there. Returning None ends the lot.
+
+        Args:
+            site: The socket.
+            serial: The chip that is due, or None for any. Another chip may be loaded in its place. If that one
+                already has its verdict, it is sorted by that and not tested again.
+        """
         return serial
 
     def sort(self, unit: Unit) -> None:
-        """The chip's last result is on disk: take it to `unit.bin`."""
+        """Take a chip to its bin. Its last result is on disk.
+
+        Args:
+            unit: Its test, with `serial`, `site`, `verdict`, `bin` and `soft_bin`.
+        """
 
     def heat(self, site: int, temp: float) -> float | None:
         """On a bench with no chamber: return once the chip has soaked at `temp`, with the temperature seen."""
@@ -73,7 +86,7 @@ class Operator(Handler):
         return None
 
     def fit(self, site: int, components: Mapping[str, Component]) -> None:
-        values = [f"{name} {each.value}" for name, each in components.items()]
+        values = [f"{name} {component.value}" for name, component in components.items()]
         self._ask(f"Make the load board of socket {site} have {', '.join(values)}, and press Enter.")
 
     def _ask(self, question: str, scanning: bool = False) -> str:
@@ -92,7 +105,8 @@ class Operator(Handler):
                     continue
                 if not line:
                     raise NoOperatorError(f"no answer to: {question}")
-                self._ended |= scanning and not line.strip()
+                if scanning and not line.strip():
+                    self._ended = True
                 return line.strip()
         raise StoppedError
 

@@ -1,28 +1,28 @@
 """What a run is asked to do, checked in full before anything is powered."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import fmean
-from typing import Any
 
 from ate.bench.file import BenchFile
-from ate.bench.guard import Guard, check_state
-from ate.bench.routing import levels, route
 from ate.bench.state import pin_volts
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, RatingError, UnableError, at, gathered, match
-from ate.methods.checks import Slope
-from ate.methods.context import Context
+from ate.methods.setup import Setup
 from ate.parts import Limit, Part
 from ate.plans import Entry, Plan
 from ate.sequencer.campaign import Campaign
-from reports.units import engineering
+from ate.sequencer.review import review
+from ate.sequencer.thermal import NOMINAL_C
 
 Key = tuple[str, int | None]  # a test, and its cell if it has one
-MOST_OF_WINDOW = 0.25  # an uncertainty beyond this share of the limits' width cannot tell good from bad
-_NO_LIMIT = Limit(None, None, None, "", False, "", None, 0.0)
+LARGEST_GUARD_BAND = 10
+
+
+def _plain_limit(low: float | None = None, typ: float | None = None, high: float | None = None) -> Limit:
+    """One that comes from no table."""
+    return Limit(low, typ, high, source="", by_design=False, conditions="", vdd=None, per_vdd=0.0)
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Job:
     part: Part
     plan: Plan
     wiring: Wiring
-    temps: Sequence[float] = (25.0,)
+    temps: Sequence[float] = (NOMINAL_C,)
     characterize: bool = False
     fast: bool = True
     only: Sequence[str] = ()
@@ -41,8 +41,10 @@ class Job:
 
     def check(self) -> None:
         """Raise `InputError` for whatever must not be run."""
-        if not 0 <= self.guard_band <= 10:
-            raise InputError("--guard-band takes a multiple of the uncertainty, from 0 to 10")
+        if not 0 <= self.guard_band <= LARGEST_GUARD_BAND:
+            raise InputError(
+                f"--guard-band takes a multiple of the uncertainty, from 0 to {LARGEST_GUARD_BAND}"
+            )
         chamber = self.wiring.bench.chamber
         coldest, hottest = self.wiring.bench.driver(chamber).span_c if chamber else self.part.operating
         for temp in self.temps:
@@ -51,96 +53,105 @@ class Job:
                 raise InputError(f"{temp:g} °C is outside {chamber}'s range, {coldest:g} to {hottest:g} °C")
             if list(self.temps).count(temp) > 1:
                 raise InputError(f"{temp:g} °C is given twice")
-        for entry in (self.plan.entries[name] for name in self._named):
-            if isinstance(entry.method, Slope) and not set(entry.method.between) <= set(self.temps):
-                raise InputError(
-                    "{} needs --temp {:g} and --temp {:g}".format(entry.name, *entry.method.between)
-                )
+        for name in self._named:
+            needed = self.plan.entries[name].method.temperatures()
+            if not set(needed) <= set(self.temps):
+                raise InputError(f"{name} needs {' and '.join(f'--temp {temp:g}' for temp in needed)}")
         for temp in self.temps:
             self.unable(temp)
+
+    @cached_property
+    def selected(self) -> list[Key]:
+        """The results to report, in order."""
+        entries = self.plan.entries
+        if self.only:
+            names = set(self._named).union(*(entries[name].method.inputs() for name in self._named))
+        else:
+            names = {name for name, entry in entries.items() if entry.reported}
+        keys: list[Key] = []
+        for entry in entries.values():
+            if entry.name not in names or not self._applies(entry):
+                continue
+            for cell in self._cells(entry):
+                leader = (entry.method.follows or "", cell)
+                place = keys.index(leader) + 1 if leader in keys else len(keys)
+                keys.insert(place, (entry.name, cell))
+        return keys
+
+    def needs(self, key: Key) -> list[Key]:
+        """The results that a test uses. Those of another per-cell test are its own cell's, or cell 1's."""
+        name, cell = key
+        entries = self.plan.entries
+        return [(need, (cell or 1) if entries[need].per_cell else None) for need in entries[name].needs]
+
+    def setup(self, key: Key, temp: float, results: Mapping[str, float], test_mode: bool = False) -> Setup:
+        """`results` are this chip's values of the tests that it needs."""
+        name, cell = key
+        part, entry = self.part, self.plan.entries[name]
+        setup = Setup(
+            name=name,
+            keys=entry.method,
+            settings=self.plan.settings,
+            part=part,
+            wiring=self.wiring,
+            cell=cell or 1,
+            unit=entry.unit,
+            limit=part.guide(name, temp, results) if name in part.parameters else _plain_limit(),
+            names={**part.options, **results, **self._bounds(entry, temp, results)},
+            swept=self.swept,
+            fast=self.fast,
+            test_mode=test_mode,
+        )
+        if entry.method.powered:
+            volts = pin_volts(part.taps, setup.ready.state)
+            setup.names |= {pin: volts[pin] for pin in (*part.taps, part.supply) if pin in volts}
+            if setup.limit.per_vdd:
+                setup.limit = part.guide(name, temp, {**results, "VDD": setup.names[part.supply]})
+        if entry.method.expect:
+            low, *typical, high = sorted(map(setup.value, entry.method.expect))
+            setup.limit = _plain_limit(low, typical[0] if typical else None, high)
+        return setup
+
+    def typical_setup(self, key: Key, temp: float, test_mode: bool = False) -> Setup:
+        """The test as it would be for a typical chip."""
+        results = {need[0]: self._typical_value(need, temp) for need in self.needs(key)}
+        return self.setup(key, temp, results, test_mode)
+
+    def unable(self, temp: float) -> dict[Key, str]:
+        """The tests that this bench cannot do, and why."""
+        if temp not in self._unable:
+            reasons: dict[Key, str] = {}
+            with gathered() as gather:
+                for key in self._with_needs(self.selected):
+                    lacking = [need for need in self.needs(key) if need in reasons]
+                    with gather:
+                        if reason := self._review(key, temp):
+                            reasons[key] = reason
+                        elif lacking:
+                            reasons[key] = f"needs {lacking[0][0]}, and {reasons[lacking[0]]}"
+            self._unable[temp] = reasons
+        return self._unable[temp]
 
     @cached_property
     def _named(self) -> list[str]:
         reported = [name for name, entry in self.plan.entries.items() if entry.reported]
         return [match("parameter", name, reported) for name in self.only]
 
-    @cached_property
-    def selected(self) -> list[Key]:
-        """The results to report, in order."""
-        entries = self.plan.entries
-        names = {*self._named, *(getattr(entries[name].method, "of", name) for name in self._named)}
-        chosen = [entry for entry in entries.values() if (entry.name in names if names else entry.reported)]
-        keys: list[Key] = []
-        for entry in filter(self._applies, chosen):
-            for cell in self._cells(entry):
-                leader = (entry.method.follows or "", cell)
-                keys.insert(keys.index(leader) + 1 if leader in keys else len(keys), (entry.name, cell))
-        return keys
-
-    def needs(self, key: Key) -> list[Key]:
-        """The results that a test uses. Those of another per-cell test are its own cell's, or cell 1's."""
-        entries = self.plan.entries
-        return [(name, (key[1] or 1) if entries[name].per_cell else None) for name in entries[key[0]].needs]
-
-    def context(self, key: Key, temp: float, results: Mapping[str, float], **more: Any) -> Context:
-        entry = self.plan.entries[key[0]]
-        names = self.part.options | dict(results)
+    def _bounds(self, entry: Entry, temp: float, results: Mapping[str, float]) -> dict[str, float]:
+        """The limits that an entry's formulas name, such as `VCU.high`."""
+        bounds = {}
         for name in entry.names:
             parameter, _, bound = name.partition(".")
             if bound:
-                if (value := getattr(self.part.guide(parameter, temp, results), bound)) is None:
+                bounds[name] = getattr(self.part.guide(parameter, temp, results), bound)
+                if bounds[name] is None:
                     raise InputError(f"{parameter} has no {bound} limit")
-                names[name] = value
-        limit = (
-            self.part.guide(entry.name, temp, results) if entry.name in self.part.parameters else _NO_LIMIT
-        )
-        more = {"test_mode": self.fast} | more
-        test = Context(
-            self.part,
-            self.plan.settings,
-            entry.method,
-            self.wiring,
-            key[1] or 1,
-            temp,
-            entry.unit,
-            limit,
-            names,
-            swept=self.swept,
-            fast=self.fast,
-            **more,
-        )
-        if entry.method.powered:
-            start = pin_volts(self.part.taps, test.prelude[-1].state)
-            names |= {pin: start[pin] for pin in (*self.part.taps, self.part.supply) if pin in start}
-            if limit.per_vdd:
-                test.limit = self.part.guide(entry.name, temp, {**results, "VDD": names[self.part.supply]})
-        if entry.method.expect:
-            low, *typical, high = sorted(map(test.value, entry.method.expect))
-            test.limit = Limit(low, next(iter(typical), None), high, "", False, "", None, 0.0)
-        return test
-
-    def unable(self, temp: float) -> dict[Key, str]:
-        """The tests that this bench cannot do, and why."""
-        if temp not in self._unable:
-            reasons: dict[Key, str] = {}
-            with gathered() as each:
-                for key in self._with_needs(self.selected):
-                    lacking = [
-                        f"needs {need[0]}, and {reasons[need]}" for need in self.needs(key) if need in reasons
-                    ]
-                    with each:
-                        if reason := self._review(key, temp) or next(iter(lacking), None):
-                            reasons[key] = reason
-            self._unable[temp] = reasons
-        return self._unable[temp]
+        return bounds
 
     def _applies(self, entry: Entry) -> bool:
-        when = entry.method.when
-        return (
-            when is None
-            or entry.name in self._named
-            or bool(self._typical((entry.name, None), 25.0).value(when))
-        )
+        if entry.method.when is None or entry.name in self._named:
+            return True
+        return bool(self.typical_setup((entry.name, None), NOMINAL_C).value(entry.method.when))
 
     def _cells(self, entry: Entry) -> Sequence[int | None]:
         if not entry.per_cell:
@@ -150,56 +161,43 @@ class Job:
         return range(1, len(self.part.taps))
 
     def _with_needs(self, keys: Sequence[Key]) -> list[Key]:
+        """These tests, each after those that it needs."""
         found: dict[Key, None] = {}
 
-        def walk(key: Key) -> None:
+        def add(key: Key) -> None:
             if key not in found:
                 for need in self.needs(key):
-                    walk(need)
+                    add(need)
                 found[key] = None
 
         for key in keys:
-            walk(key)
+            add(key)
         return list(found)
 
-    def _typical(self, key: Key, temp: float, **more: Any) -> Context:
-        """The test as it would be for a typical chip."""
-        for need in self.needs(key):
-            if (need, temp) not in self._typicals:
-                limit = self._typical(need, temp).limit
-                ends = [end for end in (limit.low, limit.high) if end is not None] or [0.0]
-                self._typicals[need, temp] = fmean(ends) if limit.typ is None else limit.typ
-        return self.context(
-            key, temp, {need[0]: self._typicals[need, temp] for need in self.needs(key)}, **more
-        )
+    def _typical_value(self, key: Key, temp: float) -> float:
+        if (key, temp) not in self._typicals:
+            limit = self.typical_setup(key, temp).limit
+            ends = [end for end in (limit.low, limit.high) if end is not None] or [0.0]
+            self._typicals[key, temp] = fmean(ends) if limit.typ is None else limit.typ
+        return self._typicals[key, temp]
 
     def _review(self, key: Key, temp: float) -> str | None:
+        """Why this bench cannot do a test, if it cannot."""
         entry = self.plan.entries[key[0]]
         with at(f"{self.plan.path}: tests.{entry.name}"):
             if not entry.method.powered:
-                self._typical(key, temp)
+                self.typical_setup(key, temp)
                 return None
             try:
-                for test_mode in {self.fast, self.fast and not self.characterize}:
-                    test = self._typical(key, temp, test_mode=test_mode)
-                    needs = entry.method.needs(test)
-                    for state in needs.states:  # whether or not this bench could get there
-                        check_state(self.part, state)
-                    chosen = route(self.wiring, needs)
-                    for state in needs.states:
-                        target = levels(self.wiring, chosen, state)
-                        Guard(self.wiring, chosen, target.keys()).admit(target)
-                doubt = entry.method.accuracy(test)
+                if self.characterize or not self.fast:
+                    review(entry.method, self.typical_setup(key, temp))
+                if self.fast:
+                    review(entry.method, self.typical_setup(key, temp, test_mode=True))
             except UnableError as why:
                 return str(why)
             except RatingError as why:
                 where = "".join(f", {name} = {volts:g} V" for name, volts in self.swept.items())
                 raise InputError(f"refused at {temp:g} °C{where}: {why}") from None
-        ends = [end for end in (test.limit.low, test.limit.high) if end is not None]
-        window = ends[1] - ends[0] if len(ends) == 2 else abs(sum(ends)) or math.inf
-        if doubt > MOST_OF_WINDOW * window:
-            good, wide = (engineering(each, entry.unit, digits=2) for each in (doubt, window))
-            return f"this bench is good to ±{good}, too coarse for limits {wide} wide"
         return None
 
 

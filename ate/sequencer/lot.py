@@ -9,7 +9,7 @@ from reports.records import Unit, Verdict
 from reports.storage.store import Store
 
 YIELD_CHIPS = 50  # the running yield is of this many chips
-_FEWEST = 20
+_FEWEST = 20  # chips, before that yield can stop the line
 
 
 @dataclass(frozen=True)
@@ -40,17 +40,19 @@ class Lot:
         """The serials for one temperature; None to scan them, which is done at the `first`."""
         if self._serials is not None:
             return iter(self._serials)
-        return (
-            None if first else iter(dict.fromkeys(unit.serial for unit in self._store.units(results=False)))
-        )
+        if first:
+            return None
+        return iter(dict.fromkeys(unit.serial for unit in self._store.units(results=False)))
 
     def due(self, blank: Unit) -> bool:
         """Whether this unit still wants a test: it has no verdict on the chip yet, or a failure with retests left."""
         units = self._store.attempts(blank)
         verdicts = [unit.verdict if unit.bin and not unit.cut_short else Verdict.NOT_RUN for unit in units]
-        if verdicts[-1:] == [Verdict.FAIL]:
+        if not verdicts:
+            return True
+        if verdicts[-1] is Verdict.FAIL:
             return verdicts.count(Verdict.FAIL) <= self._rules.retests
-        return verdicts[-1:] != [Verdict.PASS]
+        return verdicts[-1] is not Verdict.PASS
 
     def note(self, unit: Unit) -> None:
         """Count a chip's last attempt towards the rules that stop the line."""
@@ -58,7 +60,8 @@ class Lot:
             return
         rules, passed = self._rules, unit.verdict is Verdict.PASS
         self._recent.append(passed)
-        self._fails[unit.site] = fails = 0 if passed else self._fails.get(unit.site, 0) + 1
+        fails = 0 if passed else self._fails.get(unit.site, 0) + 1
+        self._fails[unit.site] = fails
         percent = 100 * sum(self._recent) / len(self._recent)
         if rules.stop_after_fails and fails >= rules.stop_after_fails:
             self.halt = f"the line stopped: {fails} chips in a row failed on site {unit.site}"

@@ -1,11 +1,11 @@
 """A whole run: every chip at every temperature on every site, with the bench made safe on every way out."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from itertools import product
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -13,6 +13,7 @@ from ate.bench.bench import Bench
 from ate.bench.rack import Rack
 from ate.bench.wiring import Wiring
 from ate.errors import NoOperatorError, StoppedError
+from ate.methods.memory import SiteMemory
 from ate.plans.bins import bin_of
 from ate.sequencer.campaign import Pass
 from ate.sequencer.chip import ChipTest
@@ -27,18 +28,26 @@ from reports.errors import StoreError
 from reports.records import Result, Unit, Verdict, overall
 from reports.storage.store import Store
 
+_log = logging.getLogger(__name__)
+
 
 def timestamp() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-class Site:
+def _worst(units: Sequence[Unit]) -> Unit:
+    """The first of a chip's units that has its overall verdict."""
+    verdict = overall(unit.verdict for unit in units)
+    return next(unit for unit in units if unit.verdict is verdict)
+
+
+class _Site:
     def __init__(
         self, number: int, wiring: Wiring, rack: Rack, scheduler: SiteScheduler, stopping: Callable[[], bool]
     ) -> None:
         self.number, self.rack = number, rack
         self.bench = Bench(wiring, rack, stopping, scheduler)
-        self.learned: dict[str, Any] = {}
+        self.memory = SiteMemory()
         self.board: dict[str, float] = {}  # the swept components that were last fitted
         self.down = False
 
@@ -68,7 +77,7 @@ class Sequencer:
         self._aborted = False  # by something that no site can go on after
         pairs = enumerate(zip(work.wirings, racks, strict=True), 1)
         self.sites = [
-            Site(n, wiring, rack, scheduler, lambda: stopping() or self._aborted)
+            _Site(n, wiring, rack, scheduler, lambda: stopping() or self._aborted)
             for n, (wiring, rack) in pairs
         ]
         self._heading: float | None = None
@@ -94,14 +103,14 @@ class Sequencer:
         self._note(self.lot.halt)
         return self.outcome
 
-    def _shut_down(self, site: Site) -> None:
+    def _shut_down(self, site: _Site) -> None:
         if not site.down:
             site.down = True
             if problems := site.bench.shut_down():
                 self.outcome.unreachable.update(problems)
-                self._told(problems)
+                self._tell_unreachable(problems)
 
-    def _told(self, problems: dict[str, str]) -> None:
+    def _tell_unreachable(self, problems: dict[str, str]) -> None:
         with suppress(OSError):  # a closed terminal must not keep the other sites from being shut down
             self.watcher.unreachable(problems)
 
@@ -111,15 +120,17 @@ class Sequencer:
     def _connect(self) -> None:
         run = self.store.run
         found = [identity for site in self.sites for identity in site.rack.start()]
-        simulated = any("SIMULATED" in each.reply for each in found) or bool(run.settings.get("chips"))
+        simulated = any("SIMULATED" in identity.reply for identity in found) or bool(
+            run.settings.get("chips")
+        )
         if run.instruments and simulated != run.simulated:
             raise InstrumentError("a run cannot be part real and part simulated")
-        instruments = run.instruments + [each for each in found if each not in run.instruments]
+        instruments = run.instruments + [identity for identity in found if identity not in run.instruments]
         self.store.update(replace(run, instruments=instruments, simulated=simulated))
         done = sum(unit.verdict in (Verdict.PASS, Verdict.FAIL) for unit in self.store.units(results=False))
         self.watcher.connected(self.store.run, done)
 
-    def _serve(self, site: Site, step: Pass, chips: Iterator[str] | None) -> None:
+    def _serve(self, site: _Site, step: Pass, chips: Iterator[str] | None) -> None:
         """One site's share of the chips. A fault of its own instruments ends that site alone."""
         try:
             while not self.lot.halt and self._next_chip(site, step, chips):
@@ -136,38 +147,55 @@ class Sequencer:
             self._aborted = True
             raise
         finally:
-            if site.bench.powered:
+            if site.bench.in_use:
                 self._shut_down(site)
 
-    def _next_chip(self, site: Site, step: Pass, chips: Iterator[str] | None) -> bool:
-        site.bench.wait(0)
-        self.scheduler.acquire("lot")
-        try:
-            due = (each for each in chips or () if any(map(self.lot.due, self._blanks(site, each, step))))
-            wanted = next(due, None)
-        finally:
-            self.scheduler.release("lot")
-        if chips is not None and wanted is None:
-            return False
+    def _next_chip(self, site: _Site, step: Pass, chips: Iterator[str] | None) -> bool:
+        """Load, test and sort one chip. False if there is none left. `chips` is None where serials are scanned."""
+        site.bench.timer.check_stop()
+        wanted = None
+        if chips is not None:
+            wanted = self._next_due(site, step, chips)
+            if wanted is None:
+                return False
         if site.board != step.board:
-            self.handler.fit(
-                site.number, self.work.job(site.number, step.board | self.work.campaign.levels[0]).part.board
-            )
+            job = self.work.job(site.number, step.board | self.work.campaign.levels[0])
+            self.handler.fit(site.number, job.part.board)
             site.board = step.board
-        if (serial := self.handler.load(site.number, wanted)) is None or self.lot.halt:
+        serial = self.handler.load(site.number, wanted)
+        if serial is None or self.lot.halt:
             return False
-        seen, tested = self._bring_to(site, step.temp), []
-        for unit in self._blanks(site, serial, step):
-            if chips is None or self.lot.due(unit):  # a chip that is scanned again is meant to be retested
-                tested.append(self._test(site, unit, seen))
-                while tested[-1].verdict is Verdict.FAIL and self.lot.due(unit):
-                    tested[-1] = self._test(site, unit, seen)
-        worst = max(tested, key=lambda unit: (unit.verdict is Verdict.FAIL, unit.verdict is not Verdict.PASS))
-        self.lot.note(worst)
-        self.handler.sort(worst)
+
+        blanks = list(self._blanks(site, serial, step))
+        scanned = chips is None  # a chip that is scanned again is meant to be retested
+        due = [blank for blank in blanks if scanned or self.lot.due(blank)]
+        units = [self.store.attempts(blank)[-1] for blank in blanks if blank not in due]
+        if due:
+            seen = self._bring_to(site, step.temp)
+            units += [self._test_and_retest(site, blank, seen) for blank in due]
+            self.lot.note(replace(_worst(units), site=site.number))
+        else:
+            self.watcher.say(f"Chip {serial} already has its verdict, so it is sorted and not tested again.")
+        self.handler.sort(replace(_worst(units), site=site.number))
         return True
 
-    def _blanks(self, site: Site, serial: str, step: Pass) -> Iterator[Unit]:
+    def _next_due(self, site: _Site, step: Pass, chips: Iterator[str]) -> str | None:
+        self.scheduler.acquire("lot")
+        try:
+            for serial in chips:
+                if any(self.lot.due(blank) for blank in self._blanks(site, serial, step)):
+                    return serial
+            return None
+        finally:
+            self.scheduler.release("lot")
+
+    def _test_and_retest(self, site: _Site, blank: Unit, seen: float | None) -> Unit:
+        unit = self._test(site, blank, seen)
+        while unit.verdict is Verdict.FAIL and self.lot.due(blank):
+            unit = self._test(site, blank, seen)
+        return unit
+
+    def _blanks(self, site: _Site, serial: str, step: Pass) -> Iterator[Unit]:
         """The units of one chip in one pass."""
         run, campaign = self.store.run, self.work.campaign
         blank = Unit(
@@ -176,7 +204,7 @@ class Sequencer:
         for levels, repeat in product(campaign.levels, range(1, campaign.repeats + 1)):
             yield replace(blank, conditions=step.board | levels, repeat=repeat)
 
-    def _bring_to(self, site: Site, temp: float) -> float | None:
+    def _bring_to(self, site: _Site, temp: float) -> float | None:
         if self.chamber:
             self.watcher.settling(site.number, temp)
             settle(
@@ -184,7 +212,7 @@ class Sequencer:
                 temp,
                 site.rack.bench.soak_s,
                 site.rack.clock,
-                site.bench.wait,
+                site.bench.timer.wait,
             )
         elif not all(map(at_room, self.work.campaign.temps)):
             return self.handler.heat(site.number, temp)
@@ -201,26 +229,26 @@ class Sequencer:
         finally:
             self.scheduler.release("chamber")
 
-    def _test(self, site: Site, blank: Unit, seen: float | None) -> Unit:
-        unit, job = (
-            replace(blank, started=timestamp(), results=[]),
-            self.work.job(site.number, blank.conditions),
-        )
+    def _test(self, site: _Site, blank: Unit, seen: float | None) -> Unit:
+        unit = replace(blank, started=timestamp(), results=[])
+        job = self.work.job(site.number, blank.conditions)
+        _log.debug("site %d: chip %s at %g °C", site.number, unit.serial, unit.temp_c)
         attempt, clock = self.store.begin(unit), site.rack.clock
         self.watcher.began(unit)
 
         def report(result: Result) -> None:
             self.store.add(attempt, result)
             unit.results.append(result)
+            _log.debug("site %d: %s %s %s", site.number, result.parameter, result.value, result.verdict)
             self.watcher.measured(unit, result)
 
         def earlier(temp: float) -> dict[Key, Result]:
             key = replace(unit, temp_c=temp).key
-            units = [each for each in self.store.units(unit.serial, plots=False) if each.key == key]
-            return {(result.parameter, result.cell): result for each in units for result in each.results}
+            units = [stored for stored in self.store.units(unit.serial, plots=False) if stored.key == key]
+            return {(result.parameter, result.cell): result for stored in units for result in stored.results}
 
         start = clock.now()
-        test = ChipTest(job, site.bench, unit.temp_c, report, earlier, site.learned)
+        test = ChipTest(job, site.bench, unit.temp_c, report, earlier, site.memory)
         test.run()
         fault = test.fault
         try:
@@ -233,10 +261,8 @@ class Sequencer:
         except InstrumentError as error:
             fault = error
             report(Result(parameter="BENCH", verdict=Verdict.ERROR, note=str(error)))
-        if isinstance(
-            fault, InstrumentError
-        ):  # before the verdict is shown, or someone may reach for a live chip
-            self._shut_down(site)
+        if isinstance(fault, InstrumentError):
+            self._shut_down(site)  # before the verdict is shown, or someone may reach for a live chip
         unit.bench_s = unit.bench_s or clock.now() - start
         unit.cut_short = test.fault is not None
         unit.verdict = overall(result.verdict for result in unit.results)

@@ -18,7 +18,7 @@ class Outcome:
     @property
     def trouble(self) -> str:
         """What went wrong with the bench, in words."""
-        lines = [f"The run ended early: {self.fault}."] * bool(self.fault)
+        lines = [f"The run ended early: {self.fault}."] if self.fault else []
         return " ".join(lines + [danger(*problem) for problem in self.unreachable.items()])
 
     @property

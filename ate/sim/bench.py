@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from random import Random
 
+from ate.bench.terminals import METER_HI, METER_LO, scope_net, tap_net
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, at, match
 from ate.parts import Component, Part
@@ -25,7 +26,15 @@ FAULTS = "empty, open:PIN, short:PIN:PIN, high:OUTPUT or low:OUTPUT"
 
 @dataclass(frozen=True)
 class Chips:
-    """Which chips come to the socket. Each depends on the seed and its serial alone."""
+    """Which simulated chips come to the socket. Each depends on the seed and its serial alone.
+
+    Args:
+        seed: Chooses the chips, and the instruments' errors.
+        typical: Give every value its typical, in place of a spread inside the limits.
+        planted: True values to give every chip, such as {"VCU.2": 4.375, "IDD": "7uA"}.
+        defects: The share of chips, from 0 to 1, that have one value outside its limits.
+        faults: Gross faults: "empty", "open:PIN", "short:PIN:PIN", "high:OUTPUT" or "low:OUTPUT".
+    """
 
     seed: int = 0
     typical: bool = False
@@ -55,14 +64,14 @@ class SimBench:
     ) -> None:
         self.part, self.chips = part or wiring.part, chips
         self._wirings = [wiring, *others]
-        benches = [each.bench for each in self._wirings]
-        instruments = {name: each for bench in benches for name, each in bench.instruments.items()}
+        benches = [site.bench for site in self._wirings]
+        instruments = {name: entry for bench in benches for name, entry in bench.instruments.items()}
         if not 0 <= chips.defects <= 1:
             raise InputError("--sim-defects takes a fraction from 0 to 1")
         self.population, self._model = load_model(self.part, library)
         self._planted = self.population.planted(chips.planted)
         self._faults = self._read_faults()
-        self.circuits = [Circuit(_netlist(each, self.part.board), clock) for each in self._wirings]
+        self.circuits = [Circuit(_netlist(site, self.part.board), clock) for site in self._wirings]
         self._loads: Counter[str] = Counter()
         self._sites = [list(bench.instruments) for bench in benches]
         self.stress: list[str] = []  # of the chips that have left the socket
@@ -90,7 +99,7 @@ class SimBench:
                 rng = Random(f"{chips.seed} {name}")
                 self.twins[name] = twin(Terminals(wired, name), rng, **fitted)
         self.manager = visa.manager(
-            {instruments[name].address: each for name, each in self.twins.items()}, clock
+            {instruments[name].address: twin for name, twin in self.twins.items()}, clock
         )
 
     def truth(self, serial: str, temp: float = ROOM_C) -> dict[str, float]:
@@ -175,13 +184,10 @@ def _netlist(wiring: Wiring, board: Mapping[str, Component]) -> Netlist:
         for name in bench.instruments
         for channel in range(1, len(getattr(bench.driver(name), "specs", ())) + 1)
     }
-    for place, terminal in bench.sources().items():
-        height = place.removeprefix("stack")
-        sources[terminal] = (
-            (f"tap{height}", f"tap{int(height) - 1}") if height != place else (f"{place}.hi", f"{place}.lo")
-        )
-    probes = {(bench.scope, n): (f"scope.{n}", EARTH) for n in range(1, 5) if bench.scope}
+    for role, terminal in bench.sources().items():
+        sources[terminal] = role.hi, role.lo
+    probes = {(bench.scope, n): (scope_net(n), EARTH) for n in range(1, 5) if bench.scope}
     if bench.meter:
-        probes[bench.meter, 1] = ("meter.hi", "meter.lo")
-    wires = (("tap0", EARTH), *(outside(*wire) for wire in wiring.wires))
+        probes[bench.meter, 1] = METER_HI, METER_LO
+    wires = ((tap_net(0), EARTH), *(outside(*wire) for wire in wiring.wires))
     return Netlist(socket, wires, relays, sources, probes, tuple(resistors), tuple(capacitors))

@@ -24,7 +24,8 @@ def build_model(part: Part, chip: ChipFile, values: Iterable[str]) -> Model:
         compiler.known.add(name)
     rules = []
     for name, state in chip.states.items():
-        for to, change in [*((True, each) for each in state.enter), *((False, each) for each in state.leave)]:
+        changes = [(True, change) for change in state.enter] + [(False, change) for change in state.leave]
+        for to, change in changes:
             with at(f"states.{name}"):
                 when, after, reset, pauses = map(
                     compiler.formula, (change.when, change.after, change.reset, change.pauses)
@@ -46,7 +47,7 @@ def build_model(part: Part, chip: ChipFile, values: Iterable[str]) -> Model:
     return Model(
         part.ground,
         tuple(diodes),
-        tuple(Bound(each.pin, each.ref, each.low, each.high) for each in part.ratings),
+        tuple(Bound(rating.pin, rating.ref, rating.low, rating.high) for rating in part.ratings),
         tuple(compiler.comparators.values()),
         powered,
         tuple(flags),

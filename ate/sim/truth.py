@@ -14,6 +14,12 @@ Values = dict[str, float]
 _Draw = dict[str, tuple[float, float]]  # per value: its place between typical and a limit, and that per 60 °C
 ROOM_C = 25.0
 
+# A value's place is its share of the way from typical to a limit. These are standard deviations, and bounds.
+_CHIP_SIGMA, _CELL_SIGMA, _FARTHEST_PLACE = 0.14, 0.08, 0.5
+_DRIFT_SIGMA, _MOST_DRIFT, _DRIFT_SPAN_C = 0.1, 0.25, 60
+_CLEARANCE = 0.08  # of the limits' width, which a good chip's linked and drifting values keep from them
+_MOST_DRAWS = 50
+
 
 class Population:
     """The chips of one part. A good one lies well inside its limits at every temperature."""
@@ -69,16 +75,21 @@ class Population:
     def draw(self, rng: random.Random | None, planted: Values) -> Callable[[float], Values]:
         """One chip's values by temperature; the typical chip's without `rng`."""
         places: _Draw = {}
-        for _ in range(50 if rng else 0):  # linked values can add up to a bad one
-            assert rng
-            for name in self._order:
-                common, slope = rng.gauss(0, 0.14), _clip(rng.gauss(0, 0.1), 0.25)
-                places |= {key: (_clip(common + rng.gauss(0, 0.08), 0.5), slope) for key in self.keys(name)}
-            if all(
-                self._good(self._values(places, {}, temp), temp) for temp in (ROOM_C, *self.part.operating)
-            ):
-                break
+        if rng is not None:
+            temps = (ROOM_C, *self.part.operating)
+            for _ in range(_MOST_DRAWS):  # linked values can add up to a bad one
+                places = self._draw_places(rng)
+                if all(self._good(self._values(places, {}, temp), temp) for temp in temps):
+                    break
         return lambda temp: self._values(places, planted, temp)
+
+    def _draw_places(self, rng: random.Random) -> _Draw:
+        places: _Draw = {}
+        for name in self._order:
+            common, slope = rng.gauss(0, _CHIP_SIGMA), _clip(rng.gauss(0, _DRIFT_SIGMA), _MOST_DRIFT)
+            for key in self.keys(name):
+                places[key] = _clip(common + rng.gauss(0, _CELL_SIGMA), _FARTHEST_PLACE), slope
+        return places
 
     def defect(self, rng: random.Random) -> Values:
         """One value that is clearly outside its limits in every band."""
@@ -86,10 +97,10 @@ class Population:
         typical = self._values({}, {}, ROOM_C)
         for name, row in self.part.parameters.items():
             limits = [self.part.guide(name, temp) for temp in (ROOM_C, *self.part.operating)]
-            for sign, ends in ((-1, [each.low for each in limits]), (1, [each.high for each in limits])):
+            for sign, ends in ((-1, [limit.low for limit in limits]), (1, [limit.high for limit in limits])):
                 # A slope shows only across temperatures, and a relative limit differs from chip to chip.
                 if None not in ends and not row.span and not row.needs and "/" not in row.unit:
-                    end = sign * max(sign * (each or 0.0) for each in ends)
+                    end = sign * max(sign * (bound or 0.0) for bound in ends)
                     beyond = end + (end - typical[name]) * rng.uniform(0.3, 0.6)
                     choices.append((name, beyond if beyond * end > 0.5 * end * end else end / 2))
         name, value = rng.choice(choices)
@@ -125,7 +136,7 @@ class Population:
             for cell, key in zip(self.cells, self.keys(name), strict=False):
                 if key not in planted:
                     with at(f"links: {name}"):
-                        values[key] = link(values | {each: values[f"{each}_{cell}"] for each in per_cell})
+                        values[key] = link(values | {own: values[f"{own}_{cell}"] for own in per_cell})
         return values | {name: values[f"{name}_1"] for name in per_cell}
 
     def _spread(self, name: str, limit: Limit, places: _Draw, temp: float, names: Values) -> Values:
@@ -147,7 +158,7 @@ class Population:
         found = {}
         for key in self.keys(name):
             place, slope = places.get(key, (0.0, 0.0))
-            place += 0.0 if name in self.chip.drift else slope * (temp - ROOM_C) / 60
+            place += 0.0 if name in self.chip.drift else slope * (temp - ROOM_C) / _DRIFT_SPAN_C
             room = up if place > 0 else down
             found[key] = typ + place * (spare if room is None else room)
         return found
@@ -158,7 +169,7 @@ class Population:
                 name, temp, {need: values[need] for need in self.part.parameters[name].needs}
             ):
                 low, high = limit.low, limit.high
-                room = 0.0 if low is None or high is None else 0.08 * (high - low)
+                room = 0.0 if low is None or high is None else _CLEARANCE * (high - low)
                 for key in self.keys(name):
                     if (low is not None and values[key] < low + room) or (
                         high is not None and values[key] > high - room

@@ -25,7 +25,7 @@ def powered(*states, **needs):
     bench = Bench(wiring, Rack(wiring.bench, sim.manager, clock))
     bench.rack.start()
     sim.load("1")
-    bench.power_up(Needs(list(states), **needs))
+    bench.stimulus.power_up(Needs(list(states), **needs))
     return bench, sim
 
 
@@ -33,14 +33,14 @@ def powered(*states, **needs):
 def test_a_state_past_a_rating_is_refused_before_anything_moves(bad):
     bench, sim = powered(state([4] * 5))
     with pytest.raises(RatingError):
-        bench.move(bad)
-    assert bench.volts("VC1").value == pytest.approx(20, abs=0.03)
+        bench.stimulus.move(bad)
+    assert bench.meters.volts("VC1").value == pytest.approx(20, abs=0.03)
     assert sim.overstress() == []
 
 
 def test_a_level_on_a_rating_is_backed_off_by_the_sources_accuracy():
     bench, sim = powered(state([4] * 5, vdd=26.0))
-    assert 25.9 < bench.volts("VDD").value < 26
+    assert 25.9 < bench.meters.volts("VDD").value < 26
     assert sim.overstress() == []
 
 
@@ -49,15 +49,15 @@ def test_a_level_on_a_rating_is_backed_off_by_the_sources_accuracy():
 def test_no_state_on_the_way_between_two_safe_ones_is_past_a_rating(first, second):
     states = [state(cells, cout=share * sum(cells) + 1e-3) for cells, share in (first, second)]
     bench, sim = powered(*states)
-    bench.move(states[1])
+    bench.stimulus.move(states[1])
     assert bench.shut_down() == {}
     assert (sim.overstress(), sim.live()) == ([], [])
 
 
 def test_the_simulated_chip_notices_what_gets_past_the_guard():
     bench, sim = powered(state([4] * 5))
-    bench.rack.sources["stack2"].set(5.6)
-    bench.wait(0.01)
+    bench.rack.sources[bench.wiring.cell_source(4)].set(5.6)
+    bench.timer.wait(0.01)
     sim.circuits[0].advance()
     assert sim.overstress() == ["VC4 - VC5 outside -0.3 to 5.5 V"]
 
@@ -65,6 +65,6 @@ def test_the_simulated_chip_notices_what_gets_past_the_guard():
 def test_a_probe_left_on_a_pin_shows_in_its_current():
     clean, _ = powered(state([4] * 5), ammeter="VDD")
     probed, _ = powered(state([4] * 5), ammeter="VDD", scoped=("VDD",))
-    assert probed.amps("VDD", 1e-5).value - clean.amps("VDD", 1e-5).value == pytest.approx(
+    assert probed.meters.amps("VDD", 1e-5).value - clean.meters.amps("VDD", 1e-5).value == pytest.approx(
         20 / 10e6, rel=0.01
     )

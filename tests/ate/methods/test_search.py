@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ate.methods.search import Bracket, OutOfReach, find, sweep
+from ate.methods.search import Bracket, OutOfReachError, find, sweep
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)
@@ -18,7 +18,7 @@ def test_find_brackets_the_place_however_wrong_the_guess(place, guess, width):
 
 @pytest.mark.parametrize("always", [True, False])
 def test_find_says_when_there_is_no_such_place(always):
-    with pytest.raises(OutOfReach) as caught:
+    with pytest.raises(OutOfReachError) as caught:
         find(lambda x: always, Bracket(4, 5), Bracket(0, 10), 0.01)
     assert caught.value.at_start is always
 

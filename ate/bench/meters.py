@@ -1,0 +1,68 @@
+"""Reading a chip's voltages and currents, with the DMM or an SMU."""
+
+from ate.bench.sources import Sources
+from ate.bench.stimulus import Stimulus
+from ate.bench.switching import Switching
+from ate.bench.terminals import Relays
+from ate.bench.wiring import Wiring
+from ate.errors import OverloadError
+from instruments.errors import ComplianceError, OverRangeError
+from instruments.roles import Meter, Reading
+
+QUICK_NPLC = 0.02
+FINE_NPLC = 1.0
+ANY_VOLTS = 99.0  # picks a range that holds whatever a pin may have
+HIGH_IMPEDANCE_V = 10.0  # a meter draws next to nothing only up to here
+INSULATION_OHMS = 1e11  # assumed of the wiring, from a pin to ground
+PROBE_LOADING = 1e-3  # what a 10 MΩ probe that cannot be removed takes off an output of up to 10 kΩ
+
+
+class Meters:
+    def __init__(
+        self, wiring: Wiring, dmm: Meter | None, sources: Sources, switching: Switching, stimulus: Stimulus
+    ) -> None:
+        self._wiring = wiring
+        self._dmm = dmm
+        self._sources = sources
+        self._switching = switching
+        self._stimulus = stimulus
+
+    def volts(self, pin: str, nplc: float = FINE_NPLC, expected: float = ANY_VOLTS) -> Reading:
+        """A pin's voltage against ground, by the DMM or else by the SMU on that pin."""
+        needs = self._stimulus.needs
+        path = self._wiring.meter_path(pin, self._wiring.part.ground)
+        if pin in needs.loads and nplc >= FINE_NPLC and expected > HIGH_IMPEDANCE_V:
+            self._switching.park_meter(needs)  # its 10 MΩ would add to the load
+        elif path is not None:
+            return self.read_dmm(path, expected, nplc)
+        source = self._stimulus.source_of(pin)
+        self._sources.make_voltmeter(source)
+        reading = self._sources.smu(source).read_volts(nplc)
+        if self._wiring.has_scope_probe(pin):
+            return Reading(reading.value, reading.uncertainty + PROBE_LOADING * abs(reading.value))
+        return reading
+
+    def amps(self, pin: str, expected: float, nplc: float = FINE_NPLC) -> Reading:
+        """The current into a pin, with the DMM taken off the chip."""
+        needs = self._stimulus.needs
+        self._switching.park_meter(needs)
+        try:
+            reading = self._sources.smu(self._stimulus.source_of(pin)).read_amps(expected, nplc)
+        except ComplianceError:
+            raise OverloadError(f"draws more than {needs.limit_amps * 1e3:g} mA at {pin}") from None
+        leakage = abs(self._stimulus.nominal()[pin]) / INSULATION_OHMS
+        return Reading(reading.value, reading.uncertainty + leakage)
+
+    def in_compliance(self, pin: str) -> bool:
+        """Whether the source on a pin is at its current limit."""
+        return self._sources.in_compliance(self._stimulus.source_of(pin))
+
+    def read_dmm(self, path: Relays, expected: float, nplc: float) -> Reading:
+        assert self._dmm, "a path to the meter means that there is one"
+        self._switching.move_meter(path)
+        try:
+            return self._dmm.read_volts(expected, nplc)
+        except OverRangeError:
+            if expected >= ANY_VOLTS:
+                raise
+            return self._dmm.read_volts(ANY_VOLTS, nplc)

@@ -1,0 +1,151 @@
+"""Applying states to a chip's pins. It reads nothing of the chip, so chips in parallel can share it."""
+
+from ate.bench.guard import Guard, Levels
+from ate.bench.routing import NO_ROUTE, Route, find_route, source_levels
+from ate.bench.sources import Sources
+from ate.bench.state import Needs, Signal, State, pin_volts
+from ate.bench.switching import Switching
+from ate.bench.terminals import SourceRole
+from ate.bench.timer import Timer
+from ate.bench.wiring import Wiring
+from ate.errors import OverloadError, UnableError
+
+_SAME_V = 1e-9
+_SHORT_OF_THE_END = 1 - 1e-6  # so that rounding cannot take a level past the bound that stopped it
+
+
+class Stimulus:
+    """Every change of a level goes through the guard. Routes and ranges change only with every source at 0 V."""
+
+    def __init__(self, wiring: Wiring, sources: Sources, switching: Switching, timer: Timer) -> None:
+        self._wiring = wiring
+        self._sources = sources
+        self._switching = switching
+        self._timer = timer
+        self._guards: dict[object, Guard] = {}  # by route, and by the sources that are on
+        self.needs = Needs([])  # of the present test
+        self.route = NO_ROUTE
+        self.state = State((), {})
+
+    def nominal(self, state: State | None = None) -> dict[str, float]:
+        """The voltage that each driven pin is meant to have, by default now."""
+        return pin_volts(self._wiring.part.taps, state or self.state)
+
+    def power_up(self, needs: Needs) -> None:
+        """Power down, wire up for a test, and go to its first state."""
+        self.connect(needs, find_route(self._wiring, needs, self.route))
+        self.move(needs.states[0])
+        self.check_load()
+
+    def carry_on(self, needs: Needs) -> bool:
+        """Start a test with the chip left as it is. False if it is not powered, or not wired as the test needs."""
+        route = find_route(self._wiring, needs, self.route)
+        wired_alike = route._replace(probes={}) == self.route._replace(probes={})
+        if not (wired_alike and needs.loads == self.needs.loads and self._sources.levels):
+            return False
+        self.route, self.needs = route, needs
+        self._switching.connect(route, self.state)
+        return True
+
+    def connect(self, needs: Needs, route: Route) -> None:
+        """Power down, and set relays, ranges and current limits. Leaves the first state's sources on at 0 V."""
+        sources = self._sources
+        self.power_down()
+        self.route, self.needs, self.state = route, needs, needs.states[0]
+        wanted = source_levels(self._wiring, route, self.state)
+        sources.keep(wanted)
+        # An output takes 10 ms to switch, so one that the relays take off the chip is left on.
+        for source in list(sources.idle):
+            if source in route.ranges or self._wiring.wired_to_a_pin(source.hi):
+                sources.switch_off(source)
+        for source, source_range in route.ranges.items():
+            load_amps = needs.loads.get(route.pin_of(source) or "")
+            sources.configure(source, source_range.top, load_amps or needs.limit_amps)
+        self._switching.start_test(route, needs, self.state)
+        for source in wanted:
+            if source not in sources.levels:
+                sources.switch_on(source, 0.0)
+
+    def move(self, state: State) -> None:
+        """Raises `RatingError`, with nothing moved, if `state` is past a rating."""
+        self._timer.check_stop()
+        sources, target = self._sources, self._admitted(state)
+        for source in list(sources.levels):
+            if source not in target:
+                sources.switch_off(source)
+        already_on = {source: volts for source, volts in target.items() if source in sources.levels}
+        sources.move(self._guard(already_on), already_on)
+        for source, volts in target.items():
+            if source not in already_on:
+                sources.switch_on(source, volts)
+        self.state = state
+        self._switching.follow(state)
+
+    def pulse(self, state: State, seconds: float) -> None:
+        """Go to `state` and come back, on the source's own timer."""
+        self._timer.check_stop()
+        self._switching.lend_meter()
+        pulsed, target = self.source_of(self.needs.pulsed or ""), self._admitted(state)
+        for source, volts in target.items():
+            if source != pulsed and abs(volts - self._sources.levels[source]) > _SAME_V:
+                raise UnableError("a pulse can move only one source")
+        self._sources.smu(pulsed).pulse(target[pulsed], seconds)
+
+    def power_down(self) -> None:
+        """Bring every pin to 0 V in a safe order. The sources stay on, holding it there."""
+        for source in list(self._sources.voltmeters):
+            self._sources.switch_off(source)
+        if zeros := dict.fromkeys(self._sources.levels, 0.0):
+            self._sources.move(self._guard(zeros), zeros)
+
+    def check_load(self, only_moved: bool = False) -> None:
+        """Raise `OverloadError` if a source is at a current limit that it is not meant to reach.
+
+        With `only_moved`, ask just the sources that have moved since the last check.
+        """
+        sources = self._sources
+        moved, sources.moved = sources.moved, set()
+        for source in sources.levels:
+            pin = self.route.pin_of(source)
+            if pin in self.needs.loads or (only_moved and source not in moved):
+                continue
+            if sources.in_compliance(source):
+                place = pin or f"cell {self._wiring.cell_of(source)}"
+                raise OverloadError(f"draws more than {self.needs.limit_amps * 1e3:g} mA from {place}")
+
+    def reach(self, start: State, end: State) -> float:
+        """How much of the way from one state to another the ratings and the sources allow, from 0 to 1."""
+        first = source_levels(self._wiring, self.route, start)
+        last = source_levels(self._wiring, self.route, end)
+        share = self._guard(last).reach(first, last)
+        for source, volts in last.items():
+            highest = self.route.ranges[source].top
+            lowest = -highest if self._wiring.specs[source].sinks else 0.0
+            possible = min(max(volts, lowest), highest)
+            if possible != volts:
+                share = min(share, (possible - first[source]) / (volts - first[source]))
+        return share * _SHORT_OF_THE_END if share < 1 else share
+
+    def source_of(self, signal: Signal) -> SourceRole:
+        return self.route.source_of(self._wiring, signal)
+
+    def step_of(self, signal: Signal) -> float:
+        """The finest change that the source of `signal` can make."""
+        return self.route.ranges[self.source_of(signal)].step
+
+    def edge_of(self, signal: Signal) -> float:
+        """The longest that a change of `signal` takes."""
+        return self._wiring.specs[self.source_of(signal)].settle_s
+
+    def shortest_pulse(self) -> float:
+        return self._wiring.specs[self.source_of(self.needs.pulsed or "")].min_pulse_s or 0.0
+
+    def _admitted(self, state: State) -> Levels:
+        target = source_levels(self._wiring, self.route, state)
+        return self._guard(target).admit(target)
+
+    def _guard(self, levels: Levels) -> Guard:
+        key = (self.route.key, *levels)
+        if key not in self._guards:
+            self._guards[key] = Guard(self._wiring, self.route, levels.keys())
+        return self._guards[key]

@@ -1,0 +1,39 @@
+"""The contact check, which every plan starts with."""
+
+from typing import ClassVar
+
+from ate.bench.diodes import diode_drop
+from ate.errors import Failure, UnableError
+from ate.methods.base import Measured, Method
+from ate.methods.dut import Dut
+
+SHORTED_V, OPEN_V = 0.2, 1.0  # a diode's drop lies between these
+
+
+class Contact(Method, kw_only=True):
+    """Every pin's protection diode, with the chip unpowered. It finds an empty socket, opens and shorts."""
+
+    powered: ClassVar[bool] = False
+
+    def measure(self, dut: Dut) -> Measured:
+        part = dut.setup.part
+        drops: dict[str, float] = {}
+        out_of_reach = []
+        for name, pin in part.pins.items():
+            if pin.diode:
+                try:
+                    drops[name] = diode_drop(dut.bench, name)
+                except UnableError:
+                    out_of_reach.append(name)
+        if not drops:
+            raise UnableError("no SMU reaches a pin on its own")
+        open_pins = [name for name, drop in drops.items() if drop >= OPEN_V]
+        shorted = [name for name, drop in drops.items() if drop <= SHORTED_V]
+        if len(open_pins) == len(drops):
+            raise Failure(f"no contact: the socket is empty, or {part.ground} is open")
+        faults = {"open": open_pins, "shorted": shorted}
+        if open_pins or shorted:
+            raise Failure("; ".join(f"{kind}: {', '.join(pins)}" for kind, pins in faults.items() if pins))
+        if out_of_reach:
+            return Measured(note=f"this bench cannot reach {', '.join(out_of_reach)} alone")
+        return Measured()

@@ -1,0 +1,1 @@
+"""The shortest dip that resets a detection's counter."""

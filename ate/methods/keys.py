@@ -1,0 +1,55 @@
+"""The keys of a plan that are no method's own."""
+
+from msgspec import Struct
+
+Formula = str | float
+Step = dict[str, Formula]  # levels to apply and outputs to wait for, by cell or pin
+Outputs = dict[str, str]  # "high" or "low", by pin
+
+OPEN, LOW, HIGH = "open", "low", "high"
+LOGIC = (LOW, HIGH)
+TIMES = ("hold", "within")  # the keys of a step that are neither a cell nor a pin
+
+
+class Settings(Struct, forbid_unknown_fields=True, kw_only=True):
+    """What holds for every test of a plan."""
+
+    rest: Step  # each cell and driven pin, unless a test says otherwise
+    outputs: Step = {}  # the level between each output's low and high
+    timeout: Formula = 10.0  # how long an output may take before the chip counts as not switching
+    current_limit: Formula = 0.01
+    power_up_delay: Formula = 0.002
+
+
+class CommonKeys(Struct, forbid_unknown_fields=True, kw_only=True):
+    """What any test may say."""
+
+    set: Step = {}  # what differs from the plan's rest state at power-up
+    test_mode: Step = {}  # added to `set` by the fast method, to shorten the chip's delays
+    before: list[Step] = []
+    fit: list[str] = []  # load board components to put in circuit
+    remove: list[str] = []
+    loads: Step = {}  # current limits of pins that are meant to reach them
+    outputs: Step = {}  # the level between an output's low and high, where the plan's will not do
+    timeout: Formula | None = None
+    follows: str | None = None  # a test that leaves the chip as `before` would, so the power can stay on
+    when: Formula | None = None  # a check is left out for options that make this false
+    screen_cell: int | None = None  # the only cell that the screen plan tests
+    # For an entry that has no row in the limit table:
+    description: str = ""
+    unit: str = ""
+    expect: list[Formula] = []  # low, maybe typical, and high; makes it an unreported step to other rows
+    per_cell: bool = False
+
+
+def opposite(outputs: Outputs) -> Outputs:
+    return {pin: HIGH if level == LOW else LOW for pin, level in outputs.items()}
+
+
+def in_words(outputs: Outputs) -> str:
+    return " and ".join(f"{pin} {level}" for pin, level in outputs.items())
+
+
+def cell_key(cell: int) -> str:
+    """A cell's name in a step."""
+    return f"cell{cell}"

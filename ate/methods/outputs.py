@@ -1,0 +1,65 @@
+"""Watching a chip's outputs with a meter, as high or low."""
+
+from ate.bench.bench import Bench
+from ate.bench.meters import QUICK_NPLC
+from ate.bench.state import State
+from ate.errors import Failure
+from ate.methods.keys import HIGH, Outputs, in_words
+from ate.methods.setup import Setup
+from reports.units import engineering
+
+# The pause between looks grows with the wait: quickly up to `_EARLY_PAUSE_S`, and slowly after that.
+_EARLY_SHARE, _EARLY_PAUSE_S, _LATE_SHARE = 0.2, 0.025, 0.02
+_ROUNDING_S = 1e-6
+
+# A trial whose look came too late to tell anything is made again, up to this many times.
+MOST_LATE_LOOKS = 8
+TOO_SLOW = "the chip kept acting sooner than the computer and the instruments could look"
+
+
+class OutputWatch:
+    def __init__(self, setup: Setup, bench: Bench) -> None:
+        self._setup = setup
+        self._bench = bench
+        self._levels: dict[str, tuple[State, float]] = {}  # an output is looked at many times in one state
+
+    def decision_level(self, pin: str) -> float:
+        """The voltage between an output's low and high, in the present state."""
+        stimulus = self._bench.stimulus
+        if pin not in self._levels or self._levels[pin][0] is not stimulus.state:
+            formula = self._setup.keys.outputs.get(pin) or self._setup.settings.outputs[pin]
+            self._levels[pin] = stimulus.state, self._setup.value(formula, **stimulus.nominal())
+        return self._levels[pin][1]
+
+    def reads(self, pin: str, level: str) -> bool:
+        is_high = self._bench.meters.volts(pin, QUICK_NPLC).value > self.decision_level(pin)
+        return is_high == (level == HIGH)
+
+    def wait_for(self, outputs: Outputs, timeout: float, first_look: float = 0.0) -> float | None:
+        """How long the outputs took to get to these levels. None if they did not in time."""
+        timer = self._bench.timer
+        start = timer.now()
+        timer.wait(min(first_look, timeout))
+        for pin, level in outputs.items():
+            while True:
+                waited = timer.now() - start
+                if self.reads(pin, level):
+                    break
+                if waited >= timeout - _ROUNDING_S:
+                    return None
+                pause = min(_EARLY_SHARE * waited, max(_EARLY_PAUSE_S, _LATE_SHARE * waited))
+                timer.wait(min(pause, start + timeout - timer.now()))
+        return timer.now() - start
+
+    def are(self, outputs: Outputs) -> bool:
+        """Whether the outputs are at these levels now."""
+        return self.wait_for(outputs, 0.0) is not None
+
+    def require(self, outputs: Outputs, within: float | None = None, first_look: float = 0.0) -> float:
+        """As `wait_for`, but the chip fails if the outputs do not come. `within` replaces the plan's timeout."""
+        within = within or self._setup.timeout
+        took = self.wait_for(outputs, within, first_look)
+        if took is None:
+            state = self._setup.describe(self._bench.stimulus.state)
+            raise Failure(f"{in_words(outputs)} not reached in {engineering(within, 's')} with {state}")
+        return took

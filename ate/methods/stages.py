@@ -1,0 +1,83 @@
+"""Turning a plan's steps into states of the pins."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ate.bench.state import Level, State, tap_volts
+from ate.formulas.expressions import expression
+from ate.methods.keys import LOGIC, OPEN, TIMES, Formula, Outputs, Step, cell_key
+from ate.parts import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A step, worked out: the state of every pin, and what to wait for there."""
+
+    levels: Step  # as the plan gives them, by `cell1` and up, and by pin
+    state: State
+    expect: Outputs = field(default_factory=dict)
+    hold: float = 0.0
+    within: float | None = None
+
+
+def evaluate(formula: Formula, names: Mapping[str, float]) -> float:
+    return expression(formula)(names) if isinstance(formula, str) else formula
+
+
+def first_stage(part: Part, cell: int, steps: Sequence[Step], names: Mapping[str, float]) -> Stage:
+    """The power-up state: every tap on the stack, and then these steps on top of each other."""
+    levels: Step = {tap: tap for tap in part.taps}
+    for step in steps[:-1]:
+        levels |= _levels_of(part, cell, step)
+    return next_stage(part, cell, levels, steps[-1], names)
+
+
+def next_stage(part: Part, cell: int, levels: Step, step: Step, names: Mapping[str, float]) -> Stage:
+    """What `step` makes of `levels`. `cell` is the one under test."""
+    levels = levels | _levels_of(part, cell, step)
+    return Stage(
+        levels,
+        _state(part, levels, names),
+        expect={pin: str(level) for pin, level in step.items() if level in LOGIC},
+        hold=evaluate(step.get("hold", 0.0), names),
+        within=evaluate(step["within"], names) if "within" in step else None,
+    )
+
+
+def as_tie(part: Part, level: Formula, levels: Step) -> Level:
+    """`level` as the tap that it names, if it does. None for an open pin."""
+    if level == part.supply and levels.get(part.supply) in part.taps:
+        return levels[part.supply]
+    if level == OPEN:
+        return None
+    if level == 0:
+        return part.ground
+    return level
+
+
+def _levels_of(part: Part, cell: int, step: Step) -> Step:
+    """The levels that a step sets. One cell's wins over that of `cells`."""
+    levels: Step = {}
+    if "cells" in step:
+        levels = {cell_key(number): step["cells"] for number in range(1, len(part.taps))}
+    for key, level in step.items():
+        if key != "cells" and key not in TIMES and level not in LOGIC:
+            levels[cell_key(cell) if key == "cell" else key] = level
+    return levels
+
+
+def _state(part: Part, levels: Step, names: Mapping[str, float]) -> State:
+    cells = tuple(evaluate(levels[cell_key(cell)], names) for cell in range(1, len(part.taps)))
+    pins = {pin: as_tie(part, levels.get(pin, OPEN), levels) for pin in part.pins}
+    formulas = {
+        pin: level for pin, level in pins.items() if isinstance(level, str) and level not in part.taps
+    }
+    if formulas:
+        # A pin's formula may use the taps and the supply, so those are worked out first.
+        names = {**names, **tap_volts(part.taps, cells)}
+        supply = pins[part.supply]
+        supply_volts = evaluate(part.taps[0] if supply is None else supply, names)
+        names[part.supply] = supply_volts
+        for pin, formula in formulas.items():
+            pins[pin] = supply_volts if pin == part.supply else evaluate(formula, names)
+    return State(cells, pins)

@@ -1,0 +1,1 @@
+"""The level of a cell or pin at which the chip switches."""

@@ -1,0 +1,138 @@
+"""The trials of a threshold search: apply one level, see whether the chip switches, and put it back if so."""
+
+from ate.bench.capture import EdgeTrigger
+from ate.errors import Failure, UnableError
+from ate.methods.dut import Dut
+from ate.methods.keys import HIGH, in_words, opposite
+from ate.methods.outputs import MOST_LATE_LOOKS, TOO_SLOW
+from ate.methods.plots import Trial
+from ate.methods.readings import steady_amps
+from ate.methods.threshold.axis import Axis
+from ate.methods.traces import output_range
+
+_LATEST_LOOK = 1.6  # times the hold; a plan keeps the hold under 0.58 of what the chip takes otherwise
+_PULSE_WINDOW_S, _AFTER_PULSE_S = 1e-3, 2e-3
+_SENSE_NPLC = 0.1
+_FIRST_RANGE_A = 1e-5  # a larger current moves the SMU to a higher range
+_RANGE_HEADROOM = 1.2
+_CLEAR_CHANGE = 5  # uncertainties
+
+
+class Trials:
+    """Trials that hold a level and look at the outputs."""
+
+    def __init__(self, dut: Dut, axis: Axis) -> None:
+        self.dut, self.axis, self.keys = dut, axis, axis.keys
+        self.effect = in_words(self.keys.until)
+        self.first_look = 0.0  # no use in looking before this
+        self.hold = dut.setup.timeout
+        self.took = 0.0  # how long the last trial that switched took
+        self.log: list[Trial] = []
+        self.disturbed = True  # the chip must be put back before the next trial
+
+    def switches(self, place: float) -> bool:
+        self.restore()
+        switched = self._attempt(place)
+        self.disturbed = switched or bool(self.keys.then)
+        self.log.append(Trial(place, switched))
+        return switched
+
+    def restore(self) -> None:
+        if self.disturbed:
+            self.dut.prepare()
+            self._await_rest()
+            self.disturbed = False
+
+    def apply(self, place: float) -> None:
+        for stage in self.axis.stages(place):
+            self.dut.visit(stage)
+
+    def _await_rest(self) -> None:
+        self.dut.await_outputs(opposite(self.keys.until))
+
+    def _attempt(self, place: float) -> bool:
+        self.apply(place)
+        took = self.dut.outputs.wait_for(self.keys.until, self.hold, self.first_look)
+        if took is None:
+            return False
+        self.took = took
+        return True
+
+
+class TimelyTrials(Trials):
+    """For a level that shows in how soon the chip acts. It acts in the end anyway, so a late look is void."""
+
+    def _attempt(self, place: float) -> bool:
+        dut, timer = self.dut, self.dut.bench.timer
+        *leading, last = self.axis.stages(place)
+        for _ in range(MOST_LATE_LOOKS):
+            for stage in leading:
+                dut.visit(stage)
+            start = timer.now()
+            dut.visit(last)
+            if dut.outputs.wait_for(self.keys.until, self.hold, self.first_look) is None:
+                return False
+            if timer.now() - start < _LATEST_LOOK * self.hold:
+                return True
+            self.disturbed = True
+            self.restore()
+        raise UnableError(TOO_SLOW)
+
+
+class PulsedTrials(Trials):
+    """Pulses too short for a slower detector on the same pin. The scope catches an output that does not latch."""
+
+    _armed = False
+
+    def _attempt(self, place: float) -> bool:
+        bench = self.dut.bench
+        if not self._armed:
+            ((pin, level),) = self.keys.until.items()
+            volts = self.dut.outputs.decision_level(pin)
+            trigger = EdgeTrigger(pin, volts, rising=level == HIGH)
+            bench.scope.arm({pin: output_range(volts)}, trigger, 0.0, _PULSE_WINDOW_S)
+        bench.stimulus.pulse(self.axis.stages(place)[0].state, self.dut.setup.value(self.keys.pulse or 0.0))
+        bench.timer.wait(_AFTER_PULSE_S)
+        switched = bench.scope.triggered()
+        self._armed = not switched
+        return switched
+
+
+class CurrentTrials(Trials):
+    """For a threshold that shows only in a supply current: which of the two ends' currents is this one nearer?"""
+
+    def __init__(self, dut: Dut, axis: Axis, end: float) -> None:
+        super().__init__(dut, axis)
+        self._pin = self.keys.senses or ""
+        self.effect = f"a change of the current in {self._pin}"
+        burst = dut.setup.value(self.keys.jitter)
+        self.restore()
+        at_rest = steady_amps(dut.bench, self._pin, _FIRST_RANGE_A, burst)
+        self.apply(end)
+        self._await_rest()
+        at_end = steady_amps(dut.bench, self._pin, _FIRST_RANGE_A, burst)
+        self.disturbed = True
+        if abs(at_end.value - at_rest.value) < _CLEAR_CHANGE * (at_end.uncertainty + at_rest.uncertainty):
+            raise Failure(f"the current in {self._pin} never changes")
+        self._rest_amps, self._end_amps = at_rest.value, at_end.value
+
+    def _await_rest(self) -> None:
+        self.dut.bench.timer.wait(self.dut.setup.value(self.keys.delay))
+
+    def _attempt(self, place: float) -> bool:
+        self.apply(place)
+        self._await_rest()
+        expected = _RANGE_HEADROOM * max(abs(self._end_amps), abs(self._rest_amps))
+        amps = self.dut.bench.meters.amps(self._pin, expected, _SENSE_NPLC).value
+        return abs(amps - self._end_amps) < abs(amps - self._rest_amps)
+
+
+def make_trials(dut: Dut, axis: Axis, end: float) -> Trials:
+    """The kind that the plan's keys call for. `end` is the farthest place in reach."""
+    if axis.keys.senses:
+        return CurrentTrials(dut, axis, end)
+    if axis.keys.pulse:
+        return PulsedTrials(dut, axis)
+    if axis.keys.then:
+        return TimelyTrials(dut, axis)
+    return Trials(dut, axis)
