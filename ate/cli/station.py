@@ -5,6 +5,8 @@ from argparse import ArgumentParser, Namespace
 
 from ate.cli import options
 
+_POLL_S = 0.05
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_part_arguments(parser)
@@ -19,18 +21,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from ate.runs.signals import StopRequest
-    from ate.station.door import Door
-    from ate.station.line import Line
+    from ate.station.access_policy import AccessPolicy
+    from ate.station.lot_controller import LotController
     from ate.station.web import serving
 
-    door = Door(args.host, args.port, args.token)
-    line = Line(options.request_from(args, **options.bench_from(args), **options.lot_from(args), scan=True))
-    with StopRequest() as stop, door.listen() as listener, line:
-        line.wait_for_bench(stop)
-        with serving(line, door, listener) as url:
+    policy = AccessPolicy(args.host, args.port, args.token)
+    request = options.request_from(args, **options.bench_from(args), **options.lot_from(args), scan=True)
+    controller = LotController(request)
+    with StopRequest() as stop, policy.listen() as listener, controller:
+        controller.wait_for_bench(stop)
+        with serving(controller, policy, listener) as url:
             print(f"The operator's page is at {url}\nCtrl-C powers down and ends the lot.", flush=True)
             while not stop():
-                time.sleep(0.05)
-            line.close()  # before the server, whose requests may take a while to end
+                time.sleep(_POLL_S)
+            controller.close()  # before the server, whose requests may take a while to end
     assert stop.signal
     return 128 + stop.signal

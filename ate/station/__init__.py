@@ -1,1 +1,4 @@
-"""The operator's page: `board` is what it shows, `line` runs the lot, and `web` serves both."""
+"""The operator's page.
+
+`state` is what it shows, `lot_controller` runs the lot, `access_policy` says who may connect, and `web` serves it.
+"""

@@ -14,8 +14,8 @@ from waitress import wasyncore
 from waitress.server import BaseWSGIServer, create_server
 
 from ate.errors import InputError, RetestError
-from ate.station.door import Door
-from ate.station.line import Line
+from ate.station.access_policy import AccessPolicy
+from ate.station.lot_controller import LotController
 
 T = TypeVar("T")
 _LARGEST_BODY = 4096
@@ -43,16 +43,16 @@ def _body(kind: type[T]) -> T:
         abort(400, str(error))
 
 
-def make_app(line: Line, door: Door) -> Flask:
+def make_app(controller: LotController, policy: AccessPolicy) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = _LARGEST_BODY
 
     @app.before_request
     def guard() -> None:
-        if not door.is_ours(request.headers.get("Host", ""), request.headers.get("Origin")):
+        if not policy.is_ours(request.headers.get("Host", ""), request.headers.get("Origin")):
             abort(403, "Use the address that `ate station` printed.")
         public = request.endpoint in ("page", "static")  # these say nothing of the lot
-        if not public and not door.admits(request.headers.get("Authorization", "")):
+        if not public and not policy.admits(request.headers.get("Authorization", "")):
             abort(401)
         if request.method == "POST" and not request.is_json:  # which another site's form cannot send
             abort(415)
@@ -66,7 +66,7 @@ def make_app(line: Line, door: Door) -> Flask:
 
     @app.errorhandler(InputError)
     def refuse(error: InputError) -> ResponseReturnValue:
-        return line.view() | {"refused": str(error), "retest": isinstance(error, RetestError)}, 409
+        return controller.view() | {"refused": str(error), "retest": isinstance(error, RetestError)}, 409
 
     @app.get("/")
     def page() -> ResponseReturnValue:
@@ -74,43 +74,43 @@ def make_app(line: Line, door: Door) -> Flask:
 
     @app.get("/state")
     def state() -> ResponseReturnValue:
-        return line.view()
+        return controller.view()
 
     @app.post("/start")
     def start() -> ResponseReturnValue:
         body = _body(_Start)
-        line.start(body.serial, body.retest)
-        return line.view()
+        controller.start(body.serial, body.retest)
+        return controller.view()
 
     @app.post("/choose")
     def choose() -> ResponseReturnValue:
-        line.choose(_body(_Choice).site)
-        return line.view()
+        controller.choose(_body(_Choice).site)
+        return controller.view()
 
     @app.post("/stop")
     def stop() -> ResponseReturnValue:
-        line.stop()
-        return line.view()
+        controller.stop()
+        return controller.view()
 
     @app.post("/carry-on")
     def carry_on() -> ResponseReturnValue:
-        line.carry_on()
-        return line.view()
+        controller.carry_on()
+        return controller.view()
 
     return app
 
 
 @contextmanager
-def serving(line: Line, door: Door, listener: socket.socket) -> Iterator[str]:
+def serving(controller: LotController, policy: AccessPolicy, listener: socket.socket) -> Iterator[str]:
     """Serve on a thread, and give the page's address."""
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of every request that waits
     channels: dict[int, Any] = {}
-    server = create_server(make_app(line, door), channels, sockets=[listener])
+    server = create_server(make_app(controller, policy), channels, sockets=[listener])
     assert isinstance(server, BaseWSGIServer)
     thread = threading.Thread(target=server.run, daemon=True)
     thread.start()
     try:
-        yield door.url(listener.getsockname()[1])
+        yield policy.url(listener.getsockname()[1])
     finally:
         server.task_dispatcher.shutdown()
         # Closed on the server's own thread. The stubs take `trigger` for a number.

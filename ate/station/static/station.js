@@ -32,10 +32,11 @@ function list(element, texts) {
   texts.forEach((text, i) => put(element.children[i] ?? element.appendChild(document.createElement("li")), text));
 }
 
-function say(text, doubt = false) {
+// `unstarted` greys the marked site: the chip in it has not started, so its card is about the chip before.
+function say(text, unstarted = false) {
   put($("message"), text);
   $("message").hidden = !text;
-  document.body.classList.toggle("doubt", doubt);
+  document.body.classList.toggle("unstarted", unstarted);
 }
 
 function drawSite(site, index) {

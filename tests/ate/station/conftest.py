@@ -5,11 +5,11 @@ import pytest
 
 from ate.runs.request import Request
 from ate.sim.bench import Chips
-from ate.station.line import Line
+from ate.station.lot_controller import LotController
 
 
-class Driven(Line):
-    """A line on a simulated bench, with ways for a test to wait for it."""
+class Driven(LotController):
+    """A lot on a simulated bench, with ways for a test to wait for it."""
 
     def until(self, condition):
         deadline = time.monotonic() + 30
@@ -36,23 +36,23 @@ class Driven(Line):
 
 
 @pytest.fixture
-def open_line(tmp_path):
+def open_lot(tmp_path):
     """The serial BAD fails VCU, and every other passes."""
     with ExitStack() as stack:
 
         def make(**more):
             more = {"only": ["IDD", "VCU"], "sites": 2, "out": tmp_path / "lot"} | more
             chips = more.pop("chips", Chips(typical=True))
-            line = Driven(Request("HY2131-AF1A", chips, scan=True, **more))
-            line.let_go()
-            sim, load = line.session.sim, line.session.sim.load
+            controller = Driven(Request("HY2131-AF1A", chips, scan=True, **more))
+            controller.let_go()
+            sim, load = controller.session.sim, controller.session.sim.load
 
             def planting(serial, site):
                 sim._planted = sim.population.planted({"VCU": 4.5} if serial == "BAD" else {})
                 load(serial, site)
 
             sim.load = planting
-            stack.enter_context(line).reaches("running")
-            return line
+            stack.enter_context(controller).reaches("running")
+            return controller
 
         yield make

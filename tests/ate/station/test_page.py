@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from ate.station.door import Door
+from ate.station.access_policy import AccessPolicy
 from ate.station.web import serving
 
 GREY = "rgb(212, 212, 212)"
@@ -24,8 +24,8 @@ def browser():
 
 
 class Screen:
-    def __init__(self, page, line, server, folder):
-        self.page, self.line, self.server, self.folder = page, line, server, folder
+    def __init__(self, page, controller, server, folder):
+        self.page, self.controller, self.server, self.folder = page, controller, server, folder
         self.one, self.two = (page.locator(".site").nth(n) for n in (0, 1))
 
     def scan(self, serial):
@@ -40,26 +40,29 @@ class Screen:
 
 
 @pytest.fixture
-def screen(browser, open_line, tmp_path):
-    line, door = open_line(lot="<b>A17", operator="Kim"), Door("127.0.0.1", 0, "0123456789abcdef")
-    with door.listen() as listener, ExitStack() as server, browser.new_context() as context:
-        url, problems = server.enter_context(serving(line, door, listener)), []
+def screen(browser, open_lot, tmp_path):
+    controller, policy = (
+        open_lot(lot="<b>A17", operator="Kim"),
+        AccessPolicy("127.0.0.1", 0, "0123456789abcdef"),
+    )
+    with policy.listen() as listener, ExitStack() as server, browser.new_context() as context:
+        url, problems = server.enter_context(serving(controller, policy, listener)), []
         page = context.new_page()
         page.on("pageerror", lambda error: problems.append(error))
         page.on("console", lambda note: "Content Security" in note.text and problems.append(note.text))
         page.on("request", lambda sent: sent.url.startswith(url.split("#")[0]) or problems.append(sent.url))
         page.goto(url)
         expect(page.locator("#prompt")).to_have_text("Serial for site 1")
-        yield Screen(page, line, server, tmp_path)
+        yield Screen(page, controller, server, tmp_path)
         assert problems == []
 
 
 def test_two_sites_from_the_keyboard(screen):
-    page, line, one, two = screen.page, screen.line, screen.one, screen.two
+    page, controller, one, two = screen.page, screen.controller, screen.one, screen.two
     screen.shows("#simulated", "SIMULATED")
     screen.shows("#facts", "Lot <b>A17")
     screen.shows("#notes", "Only part of the plan")
-    line.hold()
+    controller.hold()
     screen.scan("<b>=1+1")
     screen.scan("BAD")
     for site in (one, two):
@@ -67,8 +70,8 @@ def test_two_sites_from_the_keyboard(screen):
     screen.scan("C")
     screen.shows("#message", "NOT STARTED: no site is free")
     screen.shot("testing")
-    line.let_go()
-    line.settled()
+    controller.let_go()
+    controller.settled()
     page.reload()
     expect(one.locator("p")).to_have_text(["<b>=1+1", "✓ PASS", "", "Bin 1 · Pass", ""])
     expect(two.locator(".word")).to_have_text("✗ FAIL")
@@ -84,15 +87,15 @@ def test_two_sites_from_the_keyboard(screen):
     screen.shows("#message", "RETEST? BAD was tested before: FAIL")
     expect(two).to_have_css("background-color", GREY)
     screen.shot("retest")
-    assert line.view()["sites"][1]["state"] == "fail"
-    line.hold()
+    assert controller.view()["sites"][1]["state"] == "fail"
+    controller.hold()
     page.keyboard.press("Enter")
     expect(two).to_contain_text("attempt 2")
     expect(two).not_to_contain_text("FAIL")
 
     page.keyboard.press("Escape")
     expect(two.locator(".verdict")).to_contain_text("NOT TESTED DO NOT SHIP Bin 9")
-    assert line.session.sim.live() == []
+    assert controller.session.sim.live() == []
     screen.shot("stopped")
     page.click("#carry-on")
     screen.shows("#prompt", "Serial for site 1")
@@ -106,13 +109,13 @@ def test_two_sites_from_the_keyboard(screen):
 
 
 def test_an_unreachable_source_is_a_danger_while_the_other_site_waits(screen):
-    line = screen.line
-    line.hold()
+    controller = screen.controller
+    controller.hold()
     screen.scan("A")
-    line.until(lambda view: view["sites"][0]["done"])
-    source = line.session.sim.live()[0]
-    line.cut(source)
-    line.let_go()
+    controller.until(lambda view: view["sites"][0]["done"])
+    source = controller.session.sim.live()[0]
+    controller.cut(source)
+    controller.let_go()
     screen.shows("#dangers", f"DANGER: {source} could not be reached")
     expect(screen.one).to_contain_text("DO NOT SHIP")
     screen.shot("danger")

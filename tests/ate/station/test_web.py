@@ -11,16 +11,16 @@ import pytest
 
 from ate.bench import access
 from ate.cli import main
-from ate.station.door import Door
+from ate.station.access_policy import AccessPolicy
 from ate.station.web import make_app
 
 TOKEN = "0123456789abcdef"
 STATION = ["station", "HY2131-AF1A", "--sim", "--port", "0"]
 
 
-def test_strangers_and_bad_requests_start_nothing(open_line):
-    line = open_line()
-    client = make_app(line, Door("127.0.0.1", 0, None)).test_client()
+def test_strangers_and_bad_requests_start_nothing(open_lot):
+    controller = open_lot()
+    client = make_app(controller, AccessPolicy("127.0.0.1", 0, None)).test_client()
     for headers in (
         {"Host": "other.example"},
         {"Host": "localhost.other.example", "Origin": "http://localhost.other.example"},
@@ -49,8 +49,8 @@ def test_strangers_and_bad_requests_start_nothing(open_line):
     assert "default-src 'none'" in reply.headers["Content-Security-Policy"]
 
 
-def test_a_token_guards_the_state_and_every_command(open_line):
-    client = make_app(open_line(), Door("0.0.0.0", 0, TOKEN)).test_client()  # which opens no socket
+def test_a_token_guards_the_state_and_every_command(open_lot):
+    client = make_app(open_lot(), AccessPolicy("0.0.0.0", 0, TOKEN)).test_client()  # which opens no socket
     for wrong in ("", "Bearer ", f"Bearer {TOKEN[:-1]}", f"Bearer {TOKEN}0", "Bearer é"):
         headers = {"Authorization": wrong}
         assert client.get("/state", headers=headers).status_code == 401
@@ -74,7 +74,7 @@ def test_a_token_guards_the_state_and_every_command(open_line):
     ],
 )
 def test_bad_input_is_refused_before_listening(flags, cause, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(Door, "listen", lambda door: pytest.fail("it listened"))
+    monkeypatch.setattr(AccessPolicy, "listen", lambda policy: pytest.fail("it listened"))
     assert main([*STATION, "--out", str(tmp_path / "lot"), *flags.split()]) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "lot").exists()

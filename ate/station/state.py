@@ -10,14 +10,16 @@ from reports.analysis.tally import CONTACT_BIN, Tally
 from reports.records import Result, Run, Unit, Verdict
 
 Phase = Literal["connecting", "running", "stopping", "stopped"]
-State = Literal["empty", "busy", "pass", "fail", "untested"]
-_VERDICTS: dict[Verdict, State] = {Verdict.PASS: "pass", Verdict.FAIL: "fail"}
-_TOP = 5
+CardState = Literal["empty", "busy", "pass", "fail", "untested"]
+_STATE_OF_VERDICT: dict[Verdict, CardState] = {Verdict.PASS: "pass", Verdict.FAIL: "fail"}
+_FAILURES_SHOWN = 5
 
 
 @dataclass
-class Site:
-    state: State = "empty"
+class SiteCard:
+    """What the page shows of one site."""
+
+    state: CardState = "empty"
     serial: str = ""
     attempt: int = 1
     done: int = 0  # results so far
@@ -25,11 +27,13 @@ class Site:
     detail: str = ""
 
 
-class Board:
+class StationState:
+    """The sites, the yield and the faults of one lot."""
+
     def __init__(self, run: Run, sites: int, tests: int, folder: str) -> None:
         self.run, self.tests, self.folder = run, tests, folder
-        self.sites = {number: Site() for number in range(1, sites + 1)}
-        self.next = 1  # the site that the next serial goes to
+        self.sites = {number: SiteCard() for number in range(1, sites + 1)}
+        self.next_site = 1  # the site that the next serial goes to
         self.tally = Tally()
         self.phase: Phase = "connecting"
         self.fault = ""
@@ -41,30 +45,31 @@ class Board:
             raise InputError(f"there is no site {site}")
         if self.sites[site].state == "busy":
             raise InputError(f"site {site} is busy")
-        self.next = site
+        self.next_site = site
 
     def start(self, text: str, retest: bool) -> int:
         """Give a serial to the next site, and return that site."""
-        serial, site = checked_serial(text), self.next
+        serial, site = checked_serial(text), self.next_site
         if self.phase != "running":
             raise InputError(f"the line is {self.phase}")
-        holding = [number for number, each in self.sites.items() if each.serial == serial]
+        holding = [number for number, card in self.sites.items() if card.serial == serial]
         for number in holding:
             if self.sites[number].state == "busy":
                 raise InputError(f"{serial} is being tested on site {number}")
         if self.sites[site].state == "busy":
             raise InputError(f"no site is free for {serial}; scan it again when one is")
-        if not retest and (was := self.tally.chips.get((self.run.lot, serial))):
-            raise RetestError(f"{serial} was tested before: {was.verdict}, bin {was.bin}")
+        earlier = self.tally.chips.get((self.run.lot, serial))
+        if earlier and not retest:
+            raise RetestError(f"{serial} was tested before: {earlier.verdict}, bin {earlier.bin}")
         for number in holding:  # its old verdict no longer counts, wherever it is shown
-            self.sites[number] = Site()
-        self.sites[site] = Site("busy", serial, detail="Starting")
+            self.sites[number] = SiteCard()
+        self.sites[site] = SiteCard("busy", serial, detail="Starting")
         self._move_on()
         return site
 
     def began(self, unit: Unit) -> None:
         self._finished.pop(unit.site, None)
-        self.sites[unit.site] = Site("busy", unit.serial, unit.attempt, detail="Starting")
+        self.sites[unit.site] = SiteCard("busy", unit.serial, unit.attempt, detail="Starting")
 
     def measured(self, unit: Unit, result: Result) -> None:
         site = self.sites[unit.site]
@@ -78,7 +83,7 @@ class Board:
         """The chip may be taken out: show its verdict."""
         site = self.sites[number]
         if unit := self._finished.pop(number, None):
-            site.state = _VERDICTS.get(unit.verdict, "untested")
+            site.state = _STATE_OF_VERDICT.get(unit.verdict, "untested")
             site.bin, site.detail = f"Bin {unit.bin} · {unit.bin_name}", _cause(unit)
         elif site.state == "busy":
             site.state, site.detail = "untested", "The line stopped before this chip had a verdict."
@@ -97,23 +102,34 @@ class Board:
             "phase": self.phase,
             "fault": self.fault,
             "dangers": self.dangers,
-            "next": self.next,
+            "next": self.next_site,
             "tests": self.tests,
             "sites": [asdict(site) for site in self.sites.values()],
             "first_pass": tally.first_pass,
             "final": tally.final,
             "unjudged": len(tally.chips) - len(tally.firsts),
-            "failures": tally.top_failures(_TOP),
+            "failures": tally.top_failures(_FAILURES_SHOWN),
         }
 
     def _move_on(self) -> None:
-        """`next` leaves only a busy site. Else it could move between the operator's loading a chip and scanning it."""
-        order = sorted(self.sites, key=lambda number: (number - self.next) % len(self.sites))
-        self.next = next((number for number in order if self.sites[number].state != "busy"), self.next)
+        """Mark the first free site, starting from the marked one.
+
+        The mark leaves only a busy site. Otherwise it could move after the operator has loaded a chip, and before
+        the chip is scanned.
+        """
+        from_mark = [number for number in self.sites if number >= self.next_site]
+        before_mark = [number for number in self.sites if number < self.next_site]
+        for number in from_mark + before_mark:
+            if self.sites[number].state != "busy":
+                self.next_site = number
+                return
 
 
 def _cause(unit: Unit) -> str:
-    result = next((each for each in unit.results if each.verdict is unit.verdict != Verdict.PASS), None)
+    """Why the chip did not pass, for the operator."""
+    if unit.verdict is Verdict.PASS:
+        return ""
+    result = next((result for result in unit.results if result.verdict is unit.verdict), None)
     if result is None:
         return ""
     if unit.bin == CONTACT_BIN:
