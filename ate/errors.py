@@ -8,7 +8,7 @@ from instruments.errors import AteError, InstrumentError
 
 
 class InputError(AteError):
-    """Bad input. The message names the file, the place and the cause."""
+    """Bad input, or something that this bench cannot do. The message names the file, the place and the cause."""
 
 
 class UnableError(InputError):
@@ -32,7 +32,7 @@ class OverloadError(Failure):
 
 
 class BenchBusyError(InstrumentError):
-    """Another process holds an instrument, or the run's folder."""
+    """Another run holds an instrument, or the run's folder. Nothing was touched."""
 
 
 class StoppedError(AteError):
@@ -45,7 +45,7 @@ class NoOperatorError(AteError):
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
-    names = {each.lower(): each for each in known}
+    names = {spelling.lower(): spelling for spelling in known}
     near = get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     if near:
         return InputError(f"unknown {kind} {name!r}; did you mean {names[near[0]]!r}?")
@@ -55,9 +55,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
 def match(kind: str, name: str, known: Iterable[str]) -> str:
     """`name` as `known` spells it, whatever its case."""
     names = list(known)
-    for each in sorted(names, key=lambda each: each != name):
-        if each.lower() == name.strip().lower():
-            return each
+    if name in names:
+        return name
+    for spelling in names:
+        if spelling.lower() == name.strip().lower():
+            return spelling
     raise unknown(kind, name, names)
 
 
@@ -80,13 +82,22 @@ class _Gatherer(AbstractContextManager[None]):
         self.lines: list[str] = []
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        self.lines += str(error).splitlines() if isinstance(error, InputError) else []
-        return isinstance(error, InputError)
+        if not isinstance(error, InputError):
+            return False
+        self.lines += str(error).splitlines()
+        return True
 
 
 @contextmanager
 def gathered() -> Iterator[_Gatherer]:
-    """Gives a context that holds back an `InputError`. At the end, all are raised as one, a line each."""
-    yield (each := _Gatherer())
-    if each.lines:
-        raise InputError("\n".join(dict.fromkeys(each.lines)))
+    """Report several errors at once. At the end, all that were held back are raised as one, a line each.
+
+    with gathered() as held_back:
+        for row in rows:
+            with held_back:
+                check(row)
+    """
+    gatherer = _Gatherer()
+    yield gatherer
+    if gatherer.lines:
+        raise InputError("\n".join(dict.fromkeys(gatherer.lines)))

@@ -14,7 +14,7 @@ from reports.records import Unit
 CHIPS = 11
 
 
-class Meter(Watcher):
+class Stopwatch(Watcher):
     """Per chip: the modelled time spent inside instruments, and the real time inside and outside the simulator."""
 
     def __init__(self, running: Session) -> None:
@@ -46,7 +46,7 @@ def floor(running: Session, unit: Unit) -> float:
     values = {result.parameter: result.value or 0.0 for result in unit.results if result.unit == "s"}
     methods = [entry.method for entry in running.job.plan.entries.values()]
     return sum(values.values()) + sum(
-        values[str(each.count)] for each in methods if isinstance(each, CounterReset)
+        values[str(method.count)] for method in methods if isinstance(method, CounterReset)
     )
 
 
@@ -65,12 +65,13 @@ def main() -> None:
     )
     for part in PARTS:
         with session(part, Chips(typical=True), count=CHIPS) as running:
-            running.run(meter := Meter(running))
+            stopwatch = Stopwatch(running)
+            running.run(stopwatch)
             first, *later = units(running)
             least = floor(running, first)
         assert {unit.verdict for unit in later} == {"PASS"}
         typical = fmean(unit.bench_s for unit in later)
-        busy, host = (fmean(column) for column in zip(*meter.chips[1:], strict=True))
+        busy, host = (fmean(column) for column in zip(*stopwatch.chips[1:], strict=True))
         with session(part, Chips(), count=2 * CHIPS) as running:
             start = time.perf_counter()
             running.run()
@@ -82,7 +83,7 @@ def main() -> None:
         seconds = (typical, typical - busy, busy, host, least, first.bench_s, fmean(drawn[1:]))
         row(
             part,
-            *(f"{each:.2f}" if each < 1 else f"{each:.1f}" for each in seconds),
+            *(f"{span:.2f}" if span < 1 else f"{span:.1f}" for span in seconds),
             f"{sweep:.0f} ({sweep / typical:.0f}×)",
             f"{sum(drawn) / took:.0f}×",
         )

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ate.sim.bench import Chips
 from benchmarks.common import header, row, session, units
 
 CHIPS = 200
+ROUNDS = 3
 NAMES = [f"M{number}" for number in range(40)]
 
 
@@ -64,6 +66,11 @@ def theirs(folder: Path) -> float:
     return time.perf_counter() - start
 
 
+def per_chip(measure: Callable[[Path], float]) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return measure(Path(folder)) / CHIPS
+
+
 def start_up(*arguments: str) -> float:
     start = time.perf_counter()
     subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
@@ -72,11 +79,15 @@ def start_up(*arguments: str) -> float:
 
 def main() -> None:
     header("Best of three", "ate-bench", "OpenHTF", "Ratio")
-    times = []
-    for measure in (ours, theirs) * 3:
-        with tempfile.TemporaryDirectory() as folder:
-            times.append(measure(Path(folder)) / CHIPS)
-    starts = [start_up(*arguments) for arguments in (("-m", "ate", "--help"), ("-c", "import openhtf")) * 3]
-    for name, seconds in (("A chip of 40 measurements", times), ("`ate --help`, `import openhtf`", starts)):
-        mine, other = min(seconds[::2]), min(seconds[1::2])
+    our_chips, their_chips, our_starts, their_starts = [], [], [], []
+    for _ in range(ROUNDS):  # in turn, so that a busy spell of the machine slows both
+        our_chips.append(per_chip(ours))
+        their_chips.append(per_chip(theirs))
+    for _ in range(ROUNDS):
+        our_starts.append(start_up("-m", "ate", "--help"))
+        their_starts.append(start_up("-c", "import openhtf"))
+    for name, mine, other in (
+        ("A chip of 40 measurements", min(our_chips), min(their_chips)),
+        ("`ate --help`, `import openhtf`", min(our_starts), min(their_starts)),
+    ):
         row(name, f"{mine * 1e3:.1f} ms", f"{other * 1e3:.1f} ms", f"{mine / other:.3f}")

@@ -28,6 +28,6 @@ def main() -> None:
                     assert running.run().status == 0
                     rate = 3600 * CHIPS / running.clock.now()
             single = single or rate
-            drivers = Counter(each.driver for each in bench.instruments.values())
+            drivers = Counter(instrument.driver for instrument in bench.instruments.values())
             needed = ", ".join(f"{number} {name}" for name, number in drivers.items())
             row(sites, part, needed, f"{rate:.0f}", f"{rate / single:.2f}×")

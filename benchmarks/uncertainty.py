@@ -29,6 +29,6 @@ def main() -> None:
     cases = [*((part, "keysight") for part in PARTS), (PARTS[0], "minimal"), (PARTS[2], "keithley")]
     for part, bench in cases:
         found = covered(part, bench, range(SEEDS))
-        every = [each for results in found.values() for each in results]
+        every = [hit for hits in found.values() for hit in hits]
         worst = min(found, key=lambda name: fmean(found[name]))
         row(part, bench, len(every), f"{fmean(every):.1%}", f"{worst}, {fmean(found[worst]):.0%}")

@@ -25,7 +25,7 @@ _PLAN = """\
 # {name}: how each row of its limit table is measured, in order. Copied from {like}.
 #   rest      the cells and pins at the start of every test
 #   outputs   the voltage between each output's low and high
-#   patience  how long an output may take before the chip fails for not switching
+#   timeout   how long an output may take before the chip fails for not switching
 # A step such as {{ cell = 4.7, COUT = "high" }} applies levels, and then waits for outputs.
 # In a formula VCU is this chip's result, and VCU.low, VCU.typ and VCU.high are its limits.
 """
@@ -63,12 +63,32 @@ def new_part(name: str, like: str, folder: Path, library: Sequence[Path] = ()) -
     """Write the files, none of which may exist, and return their paths."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
         raise InputError(f"a part's name is letters, digits, - and _, so {name!r} will not do")
-    taken = {each.lower().replace("-", "") for p in list_parts(library) for each in (p.name, p.family)}
-    if name.lower().replace("-", "") in taken:
-        raise InputError(f"there is already a part called {name}")
+    for listing in list_parts(library):
+        if _plain(name) in (_plain(listing.name), _plain(listing.family)):
+            raise InputError(f"there is already a part called {name}")
+    texts = _copied_texts(name, like, folder, library)
+    paths = [folder / relative for relative in texts]
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path}: already exists")
+    try:
+        for path, text in zip(paths, texts.values(), strict=True):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
+    return paths
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("-", "")
+
+
+def _copied_texts(name: str, like: str, folder: Path, library: Sequence[Path]) -> dict[str, str]:
+    """The text of each new file, by its path inside the library."""
     library = [*library, next(filter(Path.is_dir, _INVENTED))]
     model = load_part(like, library=library, examples=True)
-    listing = next(each for each in list_parts(library) if each.name == model.name)
+    listing = next(listing for listing in list_parts(library) if listing.name == model.name)
     if model.files[1].suffix != ".csv":
         raise InputError(f"{model.files[1]}: only a part whose limit table is CSV can be copied")
     words = {"name": name, "like": model.name, "folder": folder}
@@ -79,40 +99,28 @@ def new_part(name: str, like: str, folder: Path, library: Sequence[Path] = ()) -
     part = re.sub(r"(?m)^datasheet = .*", 'datasheet = "None yet"', part, count=1)
     for old, new in listing.sources.items():
         table = re.sub(rf"(?m),{re.escape(old)}$", f",{new}", table)
-    texts = {
+    chip = read_text(find("limits", f"{model.family}.chip.toml", library))
+    plan = read_text(find("testplans", f"{model.family}.toml", library))
+    return {
         f"limits/{name}.toml": _PART.format(**words) + _commented(part),
         f"limits/{name}.csv": _TABLE.format(**words) + table,
-        f"limits/{name}.chip.toml": _CHIP.format(**words)
-        + _commented(read_text(find("limits", f"{model.family}.chip.toml", library))),
-        f"testplans/{name}.toml": _PLAN.format(**words)
-        + _commented(read_text(find("testplans", f"{model.family}.toml", library))),
+        f"limits/{name}.chip.toml": _CHIP.format(**words) + _commented(chip),
+        f"testplans/{name}.toml": _PLAN.format(**words) + _commented(plan),
     }
-    paths = [folder / relative for relative in texts]
-    for path in filter(Path.exists, paths):
-        raise InputError(f"{path}: already exists")
-    try:
-        for path, text in zip(paths, texts.values(), strict=True):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
-    return paths
 
 
 def _one_variant(text: str, listing: Listing, name: str) -> str:
     """With the family's variants replaced by one that has the new name."""
     headers = list(_HEADER.finditer(text))
-    spans = [
-        (a.start(), b.start() if b else len(text))
-        for a, b in zip(headers, [*headers[1:], None], strict=True)
-        if a[1] == "variants"
-    ]
-    if not spans:
+    variants = [header for header in headers if header[1] == "variants"]
+    if not variants:
         return text
+    later = [header.start() for header in headers if header.start() > variants[-1].start()]
+    start, end = variants[0].start(), min(later, default=len(text))
     constants = "".join(f"{key} = {value!r}\n" for key, value in listing.constants.items())
     own = "# Fixed values that the limit table uses. Add a variant for each part of a family.\n"
     own += f"[variants.{name}.constants]\n{constants}\n"
-    return text[: spans[0][0]] + own + text[spans[-1][1] :]
+    return text[:start] + own + text[end:]
 
 
 def _commented(text: str) -> str:
@@ -120,9 +128,12 @@ def _commented(text: str) -> str:
     told: set[str] = set()
 
     def explained(header: re.Match[str]) -> str:
-        bare = header[1] in _SECTIONS.keys() - told and not header[0].startswith("#")
-        line = f"# {_SECTIONS[header[1]]}\n" if bare else ""
-        told.add(header[1])
-        return line + header[0]
+        section = header[1]
+        is_first = section not in told
+        told.add(section)
+        has_comment = header[0].startswith("#")
+        if is_first and section in _SECTIONS and not has_comment:
+            return f"# {_SECTIONS[section]}\n{header[0]}"
+        return header[0]
 
     return "\n" + _HEADER.sub(explained, re.sub(r"\A(#.*\n)+\n", "", text))

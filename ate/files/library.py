@@ -12,6 +12,13 @@ Kind = Literal["limits", "testplans", "benches"]
 _PACKAGE = Path(__file__).resolve().parent.parent
 
 
+def is_library(folder: Path) -> bool:
+    try:
+        return (folder / "limits").is_dir() or (folder / "testplans").is_dir()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot look into the folder: {error.strerror}") from None
+
+
 def folders(kind: Kind, library: Sequence[Path] = ()) -> list[Path]:
     """The folders that hold files of this kind. The first one wins."""
     packaged = _PACKAGE / "data" / kind
@@ -19,7 +26,7 @@ def folders(kind: Kind, library: Sequence[Path] = ()) -> list[Path]:
         return [packaged]
     for folder in library:
         # Passing over a mistyped folder would judge chips by the shipped limits instead of the user's.
-        if not any((folder / name).is_dir() for name in ("limits", "testplans")):
+        if not is_library(folder):
             raise InputError(f"{folder}: a library is a folder with limits/ or testplans/ in it")
     shipped = packaged if packaged.is_dir() else _PACKAGE.parent / kind  # a wheel, or a checkout
     return [*(folder / kind for folder in library if (folder / kind).is_dir()), shipped]

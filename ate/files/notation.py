@@ -26,45 +26,60 @@ class Notation:
         self._letters = "".join(spelled)
 
     def unit(self, cell: Cell) -> Cell:
-        return cell if cell.doubt else cell._replace(doubt=self._unit_doubt(plain_signs(cell.text)))
+        """The cell of a unit column, marked if it could be misread."""
+        if cell.problem:
+            return cell
+        return cell._replace(problem=self._unit_problem(plain_signs(cell.text)))
 
     def number(self, cell: Cell) -> Cell:
-        """With a decimal point."""
-        if cell.doubt or cell.exact:
+        """The cell with a decimal point, or marked if it could be misread."""
+        if cell.problem or cell.exact:
             return cell
         text = plain_signs(cell.text)
         if _CALL.search(text):
-            unclear = re.search("[0-9],[0-9]", text) and (self._delimiter != "," or "," in self._marks)
-            doubt = f"in {text!r} a comma may be decimal; use points, and a space after each comma"
-            return Cell(text, doubt if unclear else self._unit_doubt(text))
+            commas_may_be_decimal = self._delimiter != "," or "," in self._marks
+            if commas_may_be_decimal and re.search("[0-9],[0-9]", text):
+                return Cell(
+                    text, f"in {text!r} a comma may be decimal; use points, and a space after each comma"
+                )
+            return Cell(text, self._unit_problem(text))
         for number in _MARKED.findall(text):
-            if doubt := self._mark_doubt(number):
-                return Cell(text, doubt)
-        return Cell(_MARKED.sub(lambda found: found[0].replace(",", "."), text), self._unit_doubt(text))
+            if problem := self._mark_problem(number):
+                return Cell(text, problem)
+        return Cell(_MARKED.sub(lambda found: found[0].replace(",", "."), text), self._unit_problem(text))
 
-    def _mark_doubt(self, number: str) -> str:
+    def _mark_problem(self, number: str) -> str:
         if number.count(",") + number.count(".") > 1:
             return f"{number!r} has more than one point or comma; write it without separators"
         if not _GROUPED.fullmatch(number):
             return ""
         mark = "," if "," in number else "."
-        if self._marks == {mark} or (mark == "." and not self._marks and self._delimiter != ";"):
+        if self._marks == {mark}:
+            return ""
+        # With no evidence a point is decimal, except among semicolons, which go with a decimal comma.
+        if mark == "." and not self._marks and self._delimiter != ";":
             return ""
         return (
             f"the {'comma' if mark == ',' else 'point'} in {number!r} may be decimal or mark thousands, and the "
             f"other numbers do not settle it; write {number}0 or {number.replace(mark, '')}"
         )
 
-    def _unit_doubt(self, text: str) -> str:
+    def _unit_problem(self, text: str) -> str:
         if "?" in text or "\ufffd" in text:
             return (
                 f"{text!r} has lost a sign, such as µ, Ω, ℃ or a minus, that its code page lacks; "
                 "type it again, and save the file as UTF-8 or xlsx"
             )
         found = _OHMS.search(text)
-        if found and self._letters == (self._letters.lower() if found[1] else self._letters.upper()):
-            return (
-                f"{found[0]!r} may be milli or mega, since every unit in the table is in "
-                f"{'lower' if found[1] else 'upper'} case; write mOhm or Mohm"
-            )
-        return ""
+        if not found:
+            return ""
+        if found[1]:  # written with a small m
+            case, case_is_lost = "lower", self._letters == self._letters.lower()
+        else:
+            case, case_is_lost = "upper", self._letters == self._letters.upper()
+        if not case_is_lost:
+            return ""
+        return (
+            f"{found[0]!r} may be milli or mega, since every unit in the table is in {case} case; "
+            "write mOhm or Mohm"
+        )

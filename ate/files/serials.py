@@ -35,7 +35,8 @@ def counted(first: str, count: int) -> list[str]:
     parts = re.fullmatch(r"(.*?)([0-9]+)", checked_serial(first))
     if not parts:
         raise InputError(f"--first-serial must end in a number to count from, as {first}001 does")
-    return [f"{parts[1]}{int(parts[2]) + step:0{len(parts[2])}d}" for step in range(count)]
+    prefix, digits = parts.groups()
+    return [prefix + str(int(digits) + step).zfill(len(digits)) for step in range(count)]
 
 
 def read_serials(path: Path) -> list[str]:
@@ -50,13 +51,13 @@ def read_serials(path: Path) -> list[str]:
                         f"{serial} looks like a serial that a spreadsheet turned into a {kind}; "
                         "format the column as text, and enter the serials again"
                     )
-            if lines.setdefault(serial, row.line) != row.line:
+            if serial in lines:
                 raise InputError(f"{serial} is on line {lines[serial]} too")
+            lines[serial] = row.line
     if not lines:
         raise InputError(f"{path}: holds no serial")
-    wordy = [row for row in rows if _is_wordy(row["serial"])]
     # A title taken for a serial would give every chip its neighbour's.
-    if not rows[0].headed and wordy[:1] == rows[:1] and wordy[-1] is not rows[-1]:
+    if not rows[0].headed and _is_wordy(rows[0]["serial"]) and not _is_wordy(rows[-1]["serial"]):
         raise InputError(
             f"{rows[0].place}: {rows[0]['serial']!r} may be a title or a serial; "
             "put the heading 'serial' above the first serial"

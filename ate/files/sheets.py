@@ -21,7 +21,7 @@ _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how a CSV file keeps Excel from dro
 
 class Cell(NamedTuple):
     text: str
-    doubt: str = ""  # why it cannot be trusted; this matters only if it is used
+    problem: str = ""  # why it cannot be trusted; this matters only if it is used
     exact: bool = False  # stored as a number, so its decimal mark is certain
 
 
@@ -29,7 +29,9 @@ Record = tuple[int, list[Cell]]  # a row that is not empty, and the line on whic
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RawSheet:
+    """A workbook's sheet, or a text file as one delimiter splits it."""
+
     place: str  # a row's number follows it
     records: Callable[[bool], Iterator[Record]]  # takes whether to refuse stray quotes
     delimiter: str = ""  # none in a workbook
@@ -41,11 +43,19 @@ def trimmed(text: str) -> str:
     return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
 
 
-def text_sheets(path: Path, text: str) -> list[Sheet]:
+def text_sheets(path: Path, text: str) -> list[RawSheet]:
     """The text as each delimiter would split it."""
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path}: a table may have at most {MAX_LINES:,} lines, empty ones included")
-    return [Sheet(f"{path}, line", partial(_records, path, text, each), each) for each in DELIMITERS]
+    return [
+        RawSheet(f"{path}, line", partial(_records, path, text, delimiter), delimiter)
+        for delimiter in DELIMITERS
+    ]
+
+
+def _cell(text: str) -> Cell:
+    kept = _KEPT_AS_TEXT.fullmatch(text)
+    return Cell(kept[1] if kept else text)
 
 
 def _records(path: Path, text: str, delimiter: str, strict: bool) -> Iterator[Record]:
@@ -58,9 +68,9 @@ def _records(path: Path, text: str, delimiter: str, strict: bool) -> Iterator[Re
             if "".join(record).strip():
                 if "".join(record[MAX_COLUMNS:]).strip():
                     raise InputError(f"{path}, line {line}: a table may have at most {MAX_COLUMNS} columns")
-                texts = [trimmed(each) for each in record[:MAX_COLUMNS]]
+                texts = [trimmed(field) for field in record[:MAX_COLUMNS]]
                 if any(texts):
-                    yield line, [Cell(m[1] if (m := _KEPT_AS_TEXT.fullmatch(t)) else t) for t in texts]
+                    yield line, [_cell(field) for field in texts]
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: cannot split the row into cells: {error}") from None

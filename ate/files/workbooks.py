@@ -1,4 +1,4 @@
-"""An xlsx file's sheets. A cell is in doubt wherever what Excel shows may differ from what it stores."""
+"""An xlsx file's sheets. A cell is marked wherever what Excel shows may differ from what it stores."""
 
 import io
 import re
@@ -16,31 +16,39 @@ from openpyxl.cell.rich_text import CellRichText
 from openpyxl.utils import range_boundaries
 
 from ate.errors import InputError, at
-from ate.files.sheets import MAX_COLUMNS, Cell, Record, Sheet, trimmed
+from ate.files.sheets import MAX_COLUMNS, Cell, RawSheet, Record, trimmed
 
 MAX_UNPACKED = 50_000_000
 MAX_MEMBERS = 1000
 MAX_ELEMENTS = 500_000  # about three to a filled cell
 MAX_AREA = 1_000_000
 
+_ELEMENTS_PER_COVERED_CELL = 10  # what a merged or linked cell costs openpyxl
+_EXCEL_COLUMNS = 2**14
+_EXCEL_ROWS = 2**20
+_EXPONENT_FROM_IN_GENERAL = 1e11  # in its General format, Excel shows an exponent from here up
+_DIGITS_LOST_FROM = 1e15  # Excel keeps 15 digits
+
 _DECORATION = re.compile(r"\[[A-Za-z]+\d*\]|[_*].|[\\ +]")  # colours and padding
 _PLAIN_FORMAT = re.compile(r"general|@|([#0?,]*[#0?])?(\.[#0?]*)?(e-?0+)?")
 
 
-def workbook_sheets(path: Path, data: bytes) -> list[Sheet]:
+def workbook_sheets(path: Path, data: bytes) -> list[RawSheet]:
     with at(path), warnings.catch_warnings(action="ignore"):  # of features that openpyxl would not save
         try:
             survey = _Survey(data)
             load = partial(load_workbook, keep_links=False, rich_text=True)
             values = load(io.BytesIO(data), data_only=True)
             formulas = load(io.BytesIO(data)) if survey.formulas else values
-            grids = [(each, _grid(each, formulas[each.title], survey.stale)) for each in values.worksheets]
+            grids = [
+                (sheet, _grid(sheet, formulas[sheet.title], survey.stale)) for sheet in values.worksheets
+            ]
         except InputError:
             raise
         except Exception as error:  # openpyxl has no error of its own for a damaged file
             raise InputError(f"it is damaged, or not an xlsx workbook ({error})") from None
     return [
-        Sheet(
+        RawSheet(
             f"{path}, sheet {sheet.title!r}, row",
             partial(_records, grid),
             name=sheet.title,
@@ -62,7 +70,7 @@ class _Survey:
         self._elements = self._area = 0
         with ZipFile(io.BytesIO(data)) as archive:
             members = archive.infolist()
-            if len(members) > MAX_MEMBERS or sum(each.file_size for each in members) > MAX_UNPACKED:
+            if len(members) > MAX_MEMBERS or sum(member.file_size for member in members) > MAX_UNPACKED:
                 raise InputError(
                     f"a workbook may unpack to at most {MAX_UNPACKED // 1_000_000} MB in {MAX_MEMBERS} files"
                 )
@@ -86,7 +94,9 @@ class _Survey:
             self.stale = attributes.get("fullCalcOnLoad") in ("1", "true")
         elif name in ("mergeCell", "hyperlink"):  # openpyxl makes an object for each cell of these
             left, top, right, bottom = range_boundaries(attributes["ref"])
-            self._area += 10 * ((right or 2**14) - (left or 1) + 1) * ((bottom or 2**20) - (top or 1) + 1)
+            columns = (right or _EXCEL_COLUMNS) - (left or 1) + 1
+            rows = (bottom or _EXCEL_ROWS) - (top or 1) + 1
+            self._area += _ELEMENTS_PER_COVERED_CELL * columns * rows
         if self._elements + abs(self._area) > MAX_ELEMENTS:
             raise InputError(
                 "the workbook has too many cells; copy the table to a new one, or save it as CSV"
@@ -101,22 +111,33 @@ def _grid(sheet: Any, formulas: Any, stale: bool) -> list[Record]:
         )
     rows: dict[int, list[Cell]] = {}
     for number, row in enumerate(sheet.iter_rows(), 1):
-        cells = [_cell(each, formulas.cell(number, each.column).data_type == "f", stale) for each in row]
-        if any(each.text for each in cells):
+        cells = [_cell(cell, formulas.cell(number, cell.column).data_type == "f", stale) for cell in row]
+        if any(cell.text for cell in cells):
             rows[number] = cells
     for merged in sheet.merged_cells.ranges:
-        if merged.min_row in rows and (first := rows[merged.min_row][merged.min_col - 1]).text:
-            wide = merged.max_col > merged.min_col
-            for number, column in merged.cells:
-                if number in rows:
-                    own = rows[number][column - 1]
-                    across = Cell(own.text, f"{merged.coord} is merged across columns; unmerge it")
-                    rows[number][column - 1] = across if wide else first
+        _spread_merged(merged, rows)
     for number in rows:
         if sheet.row_dimensions[number].hidden:
-            doubt = "the row is hidden, so it may not be meant to count; show or delete it"
-            rows[number] = [Cell(each.text, doubt) for each in rows[number]]
+            problem = "the row is hidden, so it may not be meant to count; show or delete it"
+            rows[number] = [Cell(cell.text, problem) for cell in rows[number]]
     return list(rows.items())
+
+
+def _spread_merged(merged: Any, rows: dict[int, list[Cell]]) -> None:
+    """A cell that is merged downwards holds for each of its rows. One that is merged across cannot be trusted."""
+    if merged.min_row not in rows:
+        return
+    first = rows[merged.min_row][merged.min_col - 1]
+    if not first.text:
+        return
+    for number, column in merged.cells:
+        if number not in rows:
+            continue
+        if merged.max_col > merged.min_col:
+            text = rows[number][column - 1].text
+            rows[number][column - 1] = Cell(text, f"{merged.coord} is merged across columns; unmerge it")
+        else:
+            rows[number][column - 1] = first
 
 
 def _cell(cell: Any, formula: bool, stale: bool) -> Cell:
@@ -127,15 +148,20 @@ def _cell(cell: Any, formula: bool, stale: bool) -> Cell:
         )
     if value is None or not (text := trimmed(str(value))):
         return Cell("")
-    if doubt := _doubt(cell):
-        return Cell(text, f"{cell.coordinate} {doubt}")
+    if problem := _problem(cell):
+        return Cell(text, f"{cell.coordinate} {problem}")
     if cell.data_type != "n":
         return Cell(text)
     form = _format(cell)
-    if "e" in form.replace("general", "") or abs(value) >= (1e11 if form == "general" else 1e15):
+    if form == "general":
+        has_exponent = abs(value) >= _EXPONENT_FROM_IN_GENERAL
+    else:
+        has_exponent = "e" in form or abs(value) >= _DIGITS_LOST_FROM
+    if has_exponent:
         return Cell(f"{value:.14E}", exact=True)  # as Excel shows it, so that it is not taken for a serial
     if re.fullmatch(r"0+(\.0+)?", form):  # zeros that only the format holds
-        shown = f"{value:0{len(form)}.{len(form.partition('.')[2])}f}"
+        decimals = len(form.partition(".")[2])
+        shown = f"{value:0{len(form)}.{decimals}f}"
         if float(shown) == value:
             return Cell(shown, exact=True)
     return Cell(f"{value:.15g}", exact=True)
@@ -145,7 +171,8 @@ def _format(cell: Any) -> str:
     return _DECORATION.sub("", cell.number_format.partition(";")[0]).lower()
 
 
-def _doubt(cell: Any) -> str:
+def _problem(cell: Any) -> str:
+    """Why the cell could be misread; empty if it is safe."""
     pieces = cell.value if isinstance(cell.value, CellRichText) else ()
     fonts = [piece.font for piece in pieces if not isinstance(piece, str)]
     if cell.font.name == "Symbol" or any(font.rFont == "Symbol" for font in fonts):

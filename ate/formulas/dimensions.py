@@ -7,14 +7,18 @@ from ate.errors import InputError
 from ate.formulas.expressions import syntax
 from ate.formulas.quantities import with_units
 
+_PLAIN_NUMBER = frozenset({""})
+
 
 def check_unit(text: str, wanted: str, names: Mapping[str, str]) -> None:
     """Every term that is added, compared or chosen between must be in `wanted`, as far as its unit is known.
 
     A plain number fits anything, and so does a product of two quantities. `names` gives the units of names.
     """
-    syntax(text)
-    if wrong := _units(ast.parse(" ".join(with_units(text).split()), mode="eval").body, names) - {wanted, ""}:
+    syntax(text)  # refuses what is no formula
+    tree = ast.parse(" ".join(with_units(text).split()), mode="eval").body
+    wrong = _units(tree, names) - {wanted} - _PLAIN_NUMBER
+    if wrong:
         raise InputError(f"{text!r} has a term in {min(wrong)}, but {wanted or 'a plain number'} is needed")
 
 
@@ -33,7 +37,8 @@ def _units(tree: ast.expr, names: Mapping[str, str]) -> set[str]:
             return {unit for term in terms for unit in _units(term, names)}
         case ast.BinOp(op=ast.Mult() | ast.Div() as op, left=left, right=right):
             first, second = _units(left, names), _units(right, names)
-            return (
-                first if second == {""} else second if first == {""} and isinstance(op, ast.Mult) else set()
-            )
+            if second == _PLAIN_NUMBER:
+                return first
+            if first == _PLAIN_NUMBER and isinstance(op, ast.Mult):
+                return second
     return set()

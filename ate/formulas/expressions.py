@@ -91,35 +91,42 @@ def from_syntax(tree: ast.expr, text: str) -> Expression:
 
 
 def _compile(tree: ast.expr, used: set[str]) -> _Node:
-    def each(*trees: ast.expr) -> list[_Node]:
-        return [_compile(child, used) for child in trees]
+    """A function that works out `tree` from the values of names. The names that it reads are added to `used`."""
+
+    def compiled(child: ast.expr) -> _Node:
+        return _compile(child, used)
 
     match tree:
         case ast.Constant(value=int() | float() as number):
             return lambda names: float(number)
         case ast.Name() | ast.Attribute(value=ast.Name()):
-            used.add(name := ast.unparse(tree))
+            name = ast.unparse(tree)
+            used.add(name)
             return lambda names: _look_up(name, names)
         case ast.UnaryOp(op=unary) if type(unary) in OPERATORS:
-            apply, (operand,) = OPERATORS[type(unary)], each(tree.operand)
+            apply = OPERATORS[type(unary)]
+            operand = compiled(tree.operand)
             return lambda names: apply(operand(names))
         case ast.BinOp(op=binary) if type(binary) in OPERATORS:
-            apply, (left, right) = OPERATORS[type(binary)], each(tree.left, tree.right)
+            apply = OPERATORS[type(binary)]
+            left, right = compiled(tree.left), compiled(tree.right)
             return lambda names: apply(left(names), right(names))
         case ast.Compare(ops=ops) if all(type(op) in OPERATORS for op in ops):
-            sides = each(tree.left, *tree.comparators)
+            sides = [compiled(side) for side in (tree.left, *tree.comparators)]
             tests = [(OPERATORS[type(op)], sides[i], sides[i + 1]) for i, op in enumerate(ops)]
             return lambda names: all(test(a(names), b(names)) for test, a, b in tests)
         case ast.BoolOp(op=logic):
-            terms, combine = each(*tree.values), all if isinstance(logic, ast.And) else any
+            terms = [compiled(term) for term in tree.values]
+            combine = all if isinstance(logic, ast.And) else any
             return lambda names: combine(term(names) for term in terms)
         case ast.IfExp():
-            condition, yes, no = each(tree.test, tree.body, tree.orelse)
+            condition, yes, no = compiled(tree.test), compiled(tree.body), compiled(tree.orelse)
             return lambda names: yes(names) if condition(names) else no(names)
         case ast.Call(func=ast.Name(id=called), keywords=[]):
             if called not in FUNCTIONS:
                 raise unknown("function", called, FUNCTIONS)
-            function, arguments = FUNCTIONS[called], each(*tree.args)
+            function = FUNCTIONS[called]
+            arguments = [compiled(argument) for argument in tree.args]
             return lambda names: function(*[argument(names) for argument in arguments])
     raise InputError(f"{ast.unparse(tree)!r} is not allowed in an expression")
 

@@ -8,6 +8,8 @@ from decimal import Decimal, DecimalException
 from ate.errors import InputError
 
 MAX_LENGTH = 1000  # of a quantity or an expression
+_MOST_QUOTED = 80  # characters of unreadable text in a message
+_CLEAN_DIGITS = 12  # more than a datasheet gives, and fewer than a float holds
 
 _PREFIXES = {"p": -12, "P": -12, "n": -9, "N": -9, "u": -6, "U": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
 _UNITS = {  # by their spelling in lower case
@@ -56,7 +58,7 @@ def parse_unit(text: str) -> tuple[str, int]:
         if spelled in _CASE_LOST or (spelled[0] == "M" and base not in _MEGA):
             mega = f", or M{base} for mega" if base in _MEGA else ""
             raise InputError(f"{text!r} may be milli or mega; write m{base} for milli{mega}")
-        if base or spelled not in "PNU":
+        if spelled not in ("P", "N", "U"):  # alone, these capitals are no prefix
             return base, _PREFIXES[spelled[0]]
     raise InputError(f"unknown unit {text!r}; use V, A, s, F, Ω or °C, after p, n, µ, m, k or M if need be")
 
@@ -74,7 +76,9 @@ def scaled(number: str | float, power: int) -> float:
 
 def split_quantity(text: str) -> tuple[str, str] | None:
     """The number and the unit of `text`, if it is one quantity."""
-    found = len(text) <= MAX_LENGTH and _QUANTITY.fullmatch(plain_signs(text).strip())
+    if len(text) > MAX_LENGTH:
+        return None
+    found = _QUANTITY.fullmatch(plain_signs(text).strip())
     return (found[1], found[2]) if found else None
 
 
@@ -82,13 +86,14 @@ def parse_quantity(text: str, unit: str | None = None) -> float:
     """The value of `text`. If it names a unit, that must be `unit`."""
     found = split_quantity(text)
     if not found:
-        raise InputError(f"cannot read {text[:80]!r} as a number, such as 4.35, 12ms or 3.2uA")
-    base, power = parse_unit(found[1])
+        raise InputError(f"cannot read {text[:_MOST_QUOTED]!r} as a number, such as 4.35, 12ms or 3.2uA")
+    number, written_unit = found
+    base, power = parse_unit(written_unit)
     if base and unit is not None and base != unit:
         raise InputError(f"{text!r} is in {base}, but {unit or 'a plain number'} is needed")
-    if found[1] == "M" and unit is not None and unit not in _MEGA:
+    if written_unit == "M" and unit is not None and unit not in _MEGA:
         raise InputError(f"{text!r} may be milli or mega; write m{unit} for milli")
-    return scaled(found[0], power)
+    return scaled(number, power)
 
 
 def with_units(text: str) -> str:
@@ -113,4 +118,4 @@ def base_unit(text: str) -> str:
 
 def clean(value: float) -> float:
     """`value` without the binary noise of arithmetic, so that 4.35 - 0.02 is 4.33."""
-    return float(f"{value:.12g}") + 0.0  # the sum turns -0.0 into 0.0
+    return float(f"{value:.{_CLEAN_DIGITS}g}") + 0.0  # the sum turns -0.0 into 0.0

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ate.errors import InputError, unknown
 from ate.files.library import find, folders
-from ate.parts.family import Listing, build_part, read_family
+from ate.parts.build import build_part
+from ate.parts.family import Listing, read_family
 from ate.parts.part import Part
 
 
@@ -39,9 +40,8 @@ def load_part(
     parts = list_parts(library)
     for part in parts:
         if _key(part.name) == _key(name):
-            return build_part(
-                part, limits or find("limits", f"{part.family}.csv", library), options, examples
-            )
+            table = limits or find("limits", f"{part.family}.csv", library)
+            return build_part(part, table, options, examples)
     if variants := [part.name for part in parts if _key(part.family) == _key(name)]:
         raise InputError(f"{name} is a family; choose one of its parts: {', '.join(variants)}")
     raise unknown("part", name, [part.name for part in parts])

@@ -1,23 +1,17 @@
-"""Building a part from its family's part file and a limit table."""
+"""Reading a family's part file, and listing the parts in it."""
 
-import ast
-import hashlib
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from keyword import iskeyword
 from pathlib import Path
 
-from ate.errors import InputError, at, match
+from ate.errors import InputError, at
 from ate.files.toml import convert, read_toml
-from ate.formulas.expressions import expression, syntax
-from ate.formulas.quantities import base_unit, parse_quantity, parse_unit, split_quantity
-from ate.parts.limits import Limits, Parameter
-from ate.parts.options import Option, check_names, check_rules, choose, read_option
-from ate.parts.part import Part
-from ate.parts.pins import Pin, Rating, read_component, read_pin, read_ratings
-from ate.parts.schema import PartFile, Value, VariantEntry
-from ate.parts.table import VDD, read_limits
+from ate.formulas.quantities import parse_quantity, parse_unit, split_quantity
+from ate.parts.options import Option, check_names, read_option
+from ate.parts.schema import PartFile, VariantEntry
+from ate.parts.table import VDD
 
 MOST = {"pins": 128, "parameters": 1000, "options": 100, "rules": 100, "variants": 1000, "board": 100}
 
@@ -76,7 +70,8 @@ def _listing(name: str, variant: VariantEntry, path: Path, file: PartFile) -> Li
         with at(f"variants.{name}.constants.{key}"):
             stated = file.options.get(key) or file.parameters.get(key)
             constants[key] = parse_quantity(str(value), parse_unit(stated.unit)[0] if stated else None)
-            units[key] = parse_unit(quantity[1])[0] if (quantity := split_quantity(str(value))) else ""
+            quantity = split_quantity(str(value))
+            units[key] = parse_unit(quantity[1])[0] if quantity else ""
     known = [*constants, *file.options]
     for key, entry in file.options.items():
         with at(f"options.{key}"):
@@ -90,100 +85,3 @@ def _listing(name: str, variant: VariantEntry, path: Path, file: PartFile) -> Li
         for rule in file.rules:
             check_names(rule, known)
     return Listing(name, path, file, constants, options, units, variant.sources)
-
-
-def build_part(listing: Listing, table: Path, given: Mapping[str, Value], examples: bool) -> Part:
-    file = listing.file
-    with at(listing.name):
-        options, filled = choose(listing.options, listing.constants, given, examples)
-        check_rules(file.rules, options)
-    with at(listing.path):
-        if file.operating[0] > file.operating[1]:
-            raise InputError("operating: give the lower temperature first")
-        supply, taps = _stack(file)
-        pins, ratings = _pins(file, supply, taps[-1])
-        board, units = {}, {}
-        for name, component in file.board.items():
-            with at(f"board.{name}"):
-                board[name] = read_component(name, component, list(pins), options, listing.units)
-        for name, entry in file.parameters.items():
-            with at(f"parameters.{name}"):
-                units[name] = base_unit(entry.unit)
-
-    rows = {
-        name: [
-            replace(
-                row,
-                source=listing.sources.get(row.source, row.source),
-                conditions=row.conditions or file.parameters[name].conditions,
-            )
-            for row in own
-        ]
-        for name, own in read_limits(table, units, listing.units).items()
-    }
-    limits = Limits(rows, options)
-    return Part(
-        name=listing.name,
-        family=listing.family,
-        datasheet=file.datasheet,
-        files=(listing.path, table),
-        options=options,
-        examples=filled,
-        operating=file.operating,
-        pins=pins,
-        taps=taps,
-        supply=supply,
-        ratings=ratings,
-        board=board,
-        board_options={
-            name: option.unit
-            for name, option in listing.options.items()
-            if any(name in expression(each.ohms or each.farads or 0).names for each in file.board.values())
-        },
-        parameters={
-            name: Parameter(name, units[name], each.description, each.per_cell, each.span, limits.needs[name])
-            for name, each in file.parameters.items()
-        },
-        limits_hash=_hash(limits, options, ratings, file.operating),
-        _limits=limits,
-    )
-
-
-def _stack(file: PartFile) -> tuple[str, tuple[str, ...]]:
-    with at("taps"):
-        taps = tuple(match("pin", tap, file.pins) for tap in file.taps)
-        if len(set(taps)) < max(len(taps), 2):
-            raise InputError("list two or more different pins, from the top of the stack to ground")
-    with at("supply"):
-        return match("pin", file.supply, [pin for pin in file.pins if pin != taps[-1]]), taps
-
-
-def _pins(file: PartFile, supply: str, ground: str) -> tuple[dict[str, Pin], tuple[Rating, ...]]:
-    names, pins = list(file.pins), {}
-    ratings: list[Rating] = []
-    for name, entry in file.pins.items():
-        with at(f"pins.{name}"):
-            own = read_ratings(name, entry, names, ground)
-            pins[name] = read_pin(name, entry, own, names, (supply, ground))
-        ratings += own
-    return pins, tuple(ratings)
-
-
-def _hash(
-    limits: Limits, options: dict[str, float], ratings: tuple[Rating, ...], operating: tuple[float, float]
-) -> str:
-    """Covers what decides a verdict, and not encoding, spacing, row order, prefixes or wording."""
-    rows = sorted(
-        repr(
-            (
-                name,
-                row.band,
-                row.vdd,
-                [ast.unparse(syntax(c)) if isinstance(c, str) else c for c in row.cells],
-            )
-        )
-        for name, own in limits.rows.items()
-        for row in own
-    )
-    facts = rows, sorted(options.items()), sorted(map(astuple, ratings)), operating
-    return hashlib.sha256(repr(facts).encode("utf-8")).hexdigest()

@@ -61,10 +61,15 @@ class Limits:
                     f"{rows[name][0].place}: limits may refer to others at most {MAX_CHAIN} deep"
                 )
             for row in rows[name]:
-                for temp_c in edges if self.needs[name] else row.band[:1]:
-                    if row.band[0] <= temp_c <= row.band[1]:
-                        with at(f"{row.place}: {name}"):
-                            _check_order(self.work_out(row, temp_c, {}))
+                self._check_row(name, row, edges)
+
+    def _check_row(self, name: str, row: LimitRow, edges: set[float]) -> None:
+        """A limit that follows another parameter can change at the edge of any band, so it is tried at all."""
+        first, last = row.band
+        temps = [edge for edge in edges if first <= edge <= last] if self.needs[name] else [first]
+        with at(f"{row.place}: {name}"):
+            for temp_c in temps:
+                _check_order(self.work_out(row, temp_c, {}))
 
     def in_force(self, name: str, temp_c: float) -> LimitRow | None:
         for row in self.rows[name]:
@@ -74,7 +79,7 @@ class Limits:
 
     def guide(self, name: str, temp_c: float, measured: Mapping[str, float]) -> Limit:
         """The limit in force, or else the widest band's."""
-        nominal = VDD not in measured and not any(each in measured for each in self.needs[name])
+        nominal = VDD not in measured and not any(need in measured for need in self.needs[name])
         if nominal and (name, temp_c) in self._nominal:
             return self._nominal[name, temp_c]
         limit = self.work_out(self.in_force(name, temp_c) or self.rows[name][-1], temp_c, measured)

@@ -22,25 +22,33 @@ class Option:
 
     @property
     def allowed(self) -> str:
+        """In words, as `4.2 to 4.6 V in steps of 0.005`."""
         if self.choices:
-            return f"{', '.join(f'{each:g}' for each in self.choices)} {self.unit}".strip()
-        if math.isinf(self.high):
-            text = "any value in" if math.isinf(self.low) else f"at least {self.low:g}"
+            values = ", ".join(f"{choice:g}" for choice in self.choices)
+            return f"{values} {self.unit}".strip()
+        if math.isinf(self.low) and math.isinf(self.high):
+            values = "any value in"
+        elif math.isinf(self.high):
+            values = f"at least {self.low:g}"
+        elif math.isinf(self.low):
+            values = f"at most {self.high:g}"
         else:
-            text = f"at most {self.high:g}" if math.isinf(self.low) else f"{self.low:g} to {self.high:g}"
-        return f"{text} {self.unit}{f' in steps of {self.step:g}' if self.step else ''}".strip()
+            values = f"{self.low:g} to {self.high:g}"
+        steps = f" in steps of {self.step:g}" if self.step else ""
+        return f"{values} {self.unit}{steps}".strip()
 
     def nearest(self, value: float) -> float:
         """The allowed value closest to `value`."""
         if self.choices:
-            return min(self.choices, key=lambda each: abs(each - value))
+            return min(self.choices, key=lambda choice: abs(choice - value))
         if self.step:
             value = self.low + round((value - self.low) / self.step, 0) * self.step
         return clean(min(max(value, self.low), self.high))
 
     def parse(self, given: Value) -> float:
         value = parse_quantity(str(given), self.unit)
-        if not math.isclose(value, nearest := self.nearest(value)):
+        nearest = self.nearest(value)
+        if not math.isclose(value, nearest):
             raise InputError(f"{given} is not possible; allowed: {self.allowed}")
         return nearest
 
@@ -61,7 +69,7 @@ def read_option(entry: OptionEntry) -> Option:
         low=-math.inf if low is None else low,
         high=math.inf if high is None else high,
         step=step,
-        choices=tuple(parse_quantity(str(each), unit) for each in listed(entry.choices)),
+        choices=tuple(parse_quantity(str(choice), unit) for choice in listed(entry.choices)),
         default=number(entry.default),
         examples=tuple(listed(entry.example)),
     )
@@ -73,8 +81,9 @@ def read_option(entry: OptionEntry) -> Option:
 
 def check_names(source: Value, known: list[str]) -> None:
     """Refuse an expression that uses any other name, even in a branch that is not taken."""
-    for name in sorted(expression(source).names.difference(known)):
-        raise unknown("name", name, known)
+    strangers = expression(source).names.difference(known)
+    if strangers:
+        raise unknown("name", min(strangers), known)
 
 
 def choose(
@@ -97,7 +106,9 @@ def choose(
     filled = []
     for name, option in options.items():
         if examples and name not in values:
-            usable = [each for each in map(expression, option.examples) if each.names <= values.keys()]
+            usable = [
+                example for example in map(expression, option.examples) if example.names <= values.keys()
+            ]
             if usable:
                 values[name] = option.nearest(usable[0](values))
                 filled.append(name)

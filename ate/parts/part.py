@@ -45,7 +45,9 @@ class Part:
         `measured` holds this chip's values of other parameters, and may hold the actual `VDD`.
         """
         name = self._spelled(name)
-        return self._limits.guide(name, temp_c, measured) if self._limits.in_force(name, temp_c) else None
+        if self._limits.in_force(name, temp_c) is None:
+            return None
+        return self._limits.guide(name, temp_c, measured)
 
     def guide(self, name: str, temp_c: float, measured: Mapping[str, float] = {}) -> Limit:
         """The limit in force, or else the widest band's. For choosing stimuli, never for judging."""

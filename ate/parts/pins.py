@@ -13,6 +13,7 @@ from ate.parts.schema import ComponentEntry, PinEntry, Value, listed
 from reports.units import engineering
 
 DIODE_DROP = 1.0  # V; a pin rated further below ground than this cannot have a diode to ground
+_FAR_VOLTS = (-1e3, 1e3)  # a bound must follow its pin even here, which shows up a factor, a min or a max
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ class Component:
 def read_ratings(name: str, entry: PinEntry, pins: list[str], ground: str) -> list[Rating]:
     """One rating for each pin that this one's bounds refer to."""
     others = [pin for pin in pins if pin != name]
-    lows = [_bound(each, others, ground) for each in listed(entry.min)]
-    highs = [_bound(each, others, ground) for each in listed(entry.max)]
+    lows = [_bound(bound, others, ground) for bound in listed(entry.min)]
+    highs = [_bound(bound, others, ground) for bound in listed(entry.max)]
     ratings = []
     for ref in dict.fromkeys(ref for ref, _ in lows + highs):
         low = max((volts for pin, volts in lows if pin == ref), default=-math.inf)
@@ -69,7 +70,7 @@ def _bound(source: Value, pins: list[str], ground: str) -> tuple[str, float]:
     ref = min(bound.names)
     if len(bound.names) == 1:
         offset = bound({ref: 0.0})
-        if all(math.isclose(bound({ref: volts}) - volts, offset, abs_tol=1e-9) for volts in (-1e3, 1e3)):
+        if all(math.isclose(bound({ref: volts}) - volts, offset, abs_tol=1e-9) for volts in _FAR_VOLTS):
             return ref, clean(offset)
     raise InputError(f"{source!r} must be a number, or one pin plus or minus a number")
 
@@ -83,7 +84,10 @@ def read_pin(
     if name == ground or not entry.diode:
         return Pin(name, None)
     floors = [rating.low for rating in ratings if rating.low > -math.inf]
-    return Pin(name, supply if floors and max(floors) < -DIODE_DROP and name != supply else ground)
+    may_go_below_ground = bool(floors) and max(floors) < -DIODE_DROP
+    if may_go_below_ground and name != supply:
+        return Pin(name, supply)
+    return Pin(name, ground)
 
 
 def read_component(
@@ -95,8 +99,10 @@ def read_component(
         with at(key):
             formula = expression(source)
             if formula.names:
-                check_unit(formula.text, unit, {name: each for name, each in units.items() if each})
-            value = clean(formula(options)) if formula.names else parse_quantity(str(source), unit)
+                check_unit(formula.text, unit, {option: known for option, known in units.items() if known})
+                value = clean(formula(options))
+            else:
+                value = parse_quantity(str(source), unit)
             if value <= 0:
                 raise InputError("must be above 0")
         return value

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ate.errors import InputError, at, gathered, match
-from ate.files.tables import Columns, Row, read_table
+from ate.files.tables import Columns, TableRow, read_table
 from ate.formulas.dimensions import check_unit
 from ate.formulas.expressions import FUNCTIONS, expression
 from ate.formulas.quantities import parse_quantity, parse_unit, plain_signs, scaled, split_quantity
@@ -39,14 +39,14 @@ COLUMNS = Columns(
 _BLANK = re.compile("[-\u2014\u2015]*")
 FLAGS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 
-Cell = float | str | None  # a number in SI base units, an expression, or no limit
+LimitCell = float | str | None  # a number in SI base units, an expression, or no limit
 
 
 @dataclass(frozen=True)
 class LimitRow:
     place: str
     band: tuple[float, float]  # °C, both ends included
-    cells: tuple[Cell, Cell, Cell]  # low, typ, high
+    cells: tuple[LimitCell, LimitCell, LimitCell]  # low, typ, high
     names: frozenset[str]  # those that its expressions use
     vdd: float | None
     by_design: bool
@@ -61,9 +61,9 @@ def read_limits(
     table: dict[str, list[LimitRow]] = {name: [] for name in units}
     known = {**units, **options, VDD: "V"}
     bands = set()
-    with gathered() as each:
+    with gathered() as held_back:
         for row in read_table(path, COLUMNS):
-            with each, at(row.place):
+            with held_back, at(row.place):
                 name = match("parameter", row["parameter"], units)
                 with at(name):
                     new = _read_row(row, units[name], known, f"{path.name}, line {row.line}")
@@ -71,7 +71,7 @@ def read_limits(
                         _check_nested(new.band, old.band)
                 table[name].append(new)
                 bands.add(new.band)
-            if len(each.lines) >= MAX_ERRORS:
+            if len(held_back.lines) >= MAX_ERRORS:
                 break
             if len(bands) > MAX_BANDS:
                 raise InputError(f"{row.place}: a table may have at most {MAX_BANDS} different bands")
@@ -83,12 +83,12 @@ def read_limits(
     return {name: sorted(rows, key=lambda row: row.band[1] - row.band[0]) for name, rows in table.items()}
 
 
-def _read_row(row: Row, unit: str, known: Mapping[str, str], source: str) -> LimitRow:
+def _read_row(row: TableRow, unit: str, known: Mapping[str, str], source: str) -> LimitRow:
     base, power = parse_unit(_filled(row["unit"]))
     if base != unit:
         raise InputError(f"the unit is {row['unit']!r}, but this parameter is in {unit or 'plain numbers'}")
 
-    def cell(column: str) -> Cell:
+    def cell(column: str) -> LimitCell:
         with at(column):
             return _read_cell(row[column], unit, power, known)
 
@@ -97,7 +97,8 @@ def _read_row(row: Row, unit: str, known: Mapping[str, str], source: str) -> Lim
             return parse_quantity(row[column], unit) if _filled(row[column]) else None
 
     cells = cell("low"), cell("typ"), cell("high")
-    names = frozenset(name for each in cells if isinstance(each, str) for name in expression(each).names)
+    formulas = [expression(text) for text in cells if isinstance(text, str)]
+    names = frozenset(name for formula in formulas for name in formula.names)
     vdd, start, end = number("vdd", "V"), number("from_c", "°C"), number("to_c", "°C")
     if VDD in names and vdd is None:
         raise InputError("a row that uses VDD needs its test condition's supply in the vdd column")
@@ -122,7 +123,7 @@ def _filled(text: str) -> str:
     return "" if _BLANK.fullmatch(plain_signs(text)) else text
 
 
-def _read_cell(text: str, unit: str, power: int, known: Mapping[str, str]) -> Cell:
+def _read_cell(text: str, unit: str, power: int, known: Mapping[str, str]) -> LimitCell:
     if not _filled(text):
         return None
     if quantity := split_quantity(text):
@@ -144,7 +145,7 @@ def _read_cell(text: str, unit: str, power: int, known: Mapping[str, str]) -> Ce
         raise InputError(
             f"{text!r} is worked out in {unit}, so the row's unit must be {unit}, with no prefix"
         )
-    check_unit(text, unit, {name: each for name, each in known.items() if each})
+    check_unit(text, unit, {name: its_unit for name, its_unit in known.items() if its_unit})
     return text
 
 
@@ -152,8 +153,11 @@ def _respelled(text: str, names: list[str]) -> str:
     """With each name in its own case, where only one is spelled so."""
 
     def spelling(found: re.Match[str]) -> str:
-        alike = [name for name in names if name.lower() == found[2].lower()]
-        return alike[0] if len(alike) == 1 and not found[1] else found[0]
+        number, word = found.groups()
+        if number:  # the word is then a unit
+            return found[0]
+        alike = [name for name in names if name.lower() == word.lower()]
+        return alike[0] if len(alike) == 1 else word
 
     return re.sub(r"((?<![\w.])[\d.]+(?:[eE][-+]?\d+)?\s*)?([A-Za-z]\w*)", spelling, text)
 

@@ -131,7 +131,7 @@ def test_forms_read_like_the_clean_file(saved, form):
         (CLEAN + "x" * 3000, "at most 2000 characters"),
         (CLEAN + "\n" * 1_100_000, "at most 1,100,000 lines"),
     ],
-    ids=lambda each: ascii(each[-25:]),
+    ids=lambda text: ascii(text[-25:]),
 )
 def test_ambiguous_and_huge_tables_are_refused(saved, content, cause):
     with pytest.raises(InputError, match=cause):

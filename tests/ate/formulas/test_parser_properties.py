@@ -83,7 +83,7 @@ def test_expressions_agree_with_arithmetic(pair):
 def test_a_table_round_trips_unless_its_mark_could_be_thousands(
     path, digits, places, delimiter, mark, encoding
 ):
-    numbers = [Decimal(each).scaleb(-places) for each in digits]
+    numbers = [Decimal(whole).scaleb(-places) for whole in digits]
     rows = [["Symbol", "Min.", "Max.", "Unit"], ["I", *(f"{n:f}".replace(".", mark) for n in numbers), "µA"]]
     csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(rows)
     path.write_bytes(text.getvalue().encode(encoding))

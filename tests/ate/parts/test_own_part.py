@@ -50,7 +50,7 @@ def load(tmp_path):
 
 def test_pins_ratings_and_board(load, tmp_path):
     part = load(CCT="33nF")
-    assert {"X1", "HY2151"} <= {each.name for each in list_parts([tmp_path])}
+    assert {"X1", "HY2151"} <= {listing.name for listing in list_parts([tmp_path])}
     assert [pin.diode for pin in part.pins.values()] == ["VSS", None, "VDD", "VSS", None]
     assert part.ratings[1:] == (
         Rating("VM", "VDD", -28, 0.3),

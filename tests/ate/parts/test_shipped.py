@@ -47,7 +47,7 @@ def test_variants(name, vcu_low, vcr_high, source):
 def test_a_limit_follows_the_measured_value_that_it_names():
     part = load_part("HY2131-AF1A")
     assert part.parameters["VCOH2"].needs == {"VCOH1"}
-    assert [part.limit("VCOH2", 25, each).low for each in ({}, {"VCOH1": 5.3}, {})] == [4.2, 4.8, 4.2]
+    assert [part.limit("VCOH2", 25, measured).low for measured in ({}, {"VCOH1": 5.3}, {})] == [4.2, 4.8, 4.2]
     assert part.limit("VCU", 25, {"VCU": 4.5, "VDD": 12}).low == 4.33  # the option's name wins
 
 
