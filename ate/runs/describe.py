@@ -15,30 +15,7 @@ from reports.units import engineering
 
 
 def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run:
-    part, bench, campaign = work.part, work.bench, work.campaign
-    notes = access.overdue(bench)
-    if part.examples:
-        units = {name: row.unit for name, row in part.parameters.items()}
-        values = [
-            f"{name} = {engineering(part.options[name], units.get(name, ''))}" for name in part.examples
-        ]
-        notes.append(f"Example values stand in for options that were not given: {', '.join(values)}.")
-    notes += guard_band_notes(request.guard_band)
-    if campaign.levels[0]:
-        notes.append(
-            "The swept levels are not the datasheet's conditions, but its limits are applied all the same."
-        )
-    for temp in campaign.temps:
-        if free := sum(part.limit(name, temp) is None for name in part.parameters):
-            notes.append(
-                f"At {temp:g} °C, {free} of the {len(part.parameters)} parameters have no limit to fail."
-            )
-    if request.only:
-        notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
-    if not bench.chamber:
-        notes.append(
-            "This bench has no chamber. The temperature is the room's, or as the operator confirmed it."
-        )
+    part, campaign = work.part, work.campaign
     return Run(
         id=str(uuid.uuid4()),
         part=part.name,
@@ -60,7 +37,7 @@ def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run
         sweeps={name: part.board_options.get(name, "V") for name in campaign.boards[0] | campaign.levels[0]},
         bands=bands(part),
         options=part.options,
-        notes=notes,
+        notes=_notes(request, work),
         hashes={"limits": part.limits_hash, "plan": work.job().plan.hash},
         settings=request.plain(),
     )
@@ -69,14 +46,44 @@ def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run
 def bands(part: Part) -> dict[str, list[Band]]:
     return {
         name: [
-            Band(first, last, each.low, each.typ, each.high, each.source)
-            for first, last, each in part.bands(name)
+            Band(first, last, limit.low, limit.typ, limit.high, limit.source)
+            for first, last, limit in part.bands(name)
         ]
         for name in part.parameters
     }
 
 
 def guard_band_notes(times: float) -> list[str]:
-    return [f"Guard band: a value passes only {times:g} times its uncertainty inside the limits."] * bool(
-        times
-    )
+    if not times:
+        return []
+    return [f"Guard band: a value passes only {times:g} times its uncertainty inside the limits."]
+
+
+def _notes(request: Request, work: Work) -> list[str]:
+    """What a reader of the results must know."""
+    part, bench, campaign = work.part, work.bench, work.campaign
+    notes = access.overdue(bench)
+    if part.examples:
+        units = {name: row.unit for name, row in part.parameters.items()}
+        values = [
+            f"{name} = {engineering(part.options[name], units.get(name, ''))}" for name in part.examples
+        ]
+        notes.append(f"Example values stand in for options that were not given: {', '.join(values)}.")
+    notes += guard_band_notes(request.guard_band)
+    if campaign.levels[0]:
+        notes.append(
+            "The swept levels are not the datasheet's conditions, but its limits are applied all the same."
+        )
+    for temp in campaign.temps:
+        unlimited = [name for name in part.parameters if part.limit(name, temp) is None]
+        if unlimited:
+            notes.append(
+                f"At {temp:g} °C, {len(unlimited)} of the {len(part.parameters)} parameters have no limit to fail."
+            )
+    if request.only:
+        notes.append(f"Only part of the plan was run: {', '.join(request.only)}.")
+    if not bench.chamber:
+        notes.append(
+            "This bench has no chamber. The temperature is the room's, or as the operator confirmed it."
+        )
+    return notes

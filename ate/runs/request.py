@@ -1,7 +1,7 @@
 """What a user asks for, and the checked job that it comes to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -22,10 +22,15 @@ from ate.sequencer.lot import Rules
 from ate.sim.bench import Chips
 
 DEFAULT_BENCH = "keysight"
+PLANS = ("screen", "characterize")
+METHOD_CHOICES = ("fast", "sweep")
+_LONGEST_LABEL = 200  # characters of a lot's, an operator's or a station's name
 
 
 @dataclass(frozen=True)
 class Request:
+    """The arguments of one run, from the command line or from Python. `ate.run` explains them."""
+
     part: str
     chips: Chips | None = None  # to simulate; None on a real bench
     bench: str = DEFAULT_BENCH
@@ -52,20 +57,37 @@ class Request:
     out: Path | None = None
     trace: Path | None = None
 
-    def serial_list(self) -> Sequence[str] | None:
-        """None if they are scanned."""
-        if (self.scan or self.serials) and (self.count is not None or (self.scan and self.serials)):
-            raise InputError("give only one of --count, --serials and --scan")
-        if len(set(self.serials)) < len(self.serials):
-            raise InputError("a serial is given twice")
-        given = [checked_serial(serial) for serial in self.serials]
-        return (
-            None
-            if self.scan
-            else given or counted(self.first_serial, 1 if self.count is None else self.count)
+    def __post_init__(self) -> None:
+        # Typed in any case, and spelled here once, so that all later code can compare them plainly.
+        object.__setattr__(self, "plan", match("plan", self.plan, PLANS))
+        object.__setattr__(self, "method", match("method", self.method, METHOD_CHOICES))
+
+    def spelled_as_in(self, work: Work) -> Self:
+        """With the part, its parameters and the swept conditions spelled as their files spell them."""
+        conditions = work.campaign.boards[0] | work.campaign.levels[0]
+        return replace(
+            self,
+            part=work.part.name,
+            only=[match("parameter", name, work.job().plan.entries) for name in self.only],
+            sweeps={match("condition", name, conditions): values for name, values in self.sweeps.items()},
         )
 
+    def serial_list(self) -> Sequence[str] | None:
+        """None if they are scanned."""
+        ways_given = [self.count is not None, bool(self.serials), self.scan]
+        if ways_given.count(True) > 1:
+            raise InputError("give only one of --count, --serials and --scan")
+        if self.scan:
+            return None
+        if not self.serials:
+            return counted(self.first_serial, 1 if self.count is None else self.count)
+        serials = [checked_serial(serial) for serial in self.serials]
+        if len(set(serials)) < len(serials):
+            raise InputError("a serial is given twice")
+        return serials
+
     def plain(self) -> dict[str, Any]:
+        """As JSON's types, to be stored with a run or in a trace."""
         return dict(msgspec.json.decode(msgspec.json.encode(self, enc_hook=str)))
 
     @classmethod
@@ -76,19 +98,26 @@ class Request:
 def plan_work(
     request: Request, bench: BenchFile | None = None, examples: bool = False, review: bool = True
 ) -> Work:
-    """Raises `InputError` for whatever must not be run."""
+    """Load the files, and make a job for each site and set of swept conditions.
+
+    `bench` takes the place of the request's bench file. With `examples`, options that were not given take example
+    values even on a real bench. Without `review`, the plan's tests are not checked against the bench and the ratings.
+    Raises `InputError` for whatever must not be run.
+    """
     request.rules.check()
     for name in ("lot", "operator", "station"):
-        if len(text := getattr(request, name)) > 200 or not text.isprintable():
-            raise InputError(f"--{name} takes up to 200 printable characters")
+        text = getattr(request, name)
+        if len(text) > _LONGEST_LABEL or not text.isprintable():
+            raise InputError(f"--{name} takes up to {_LONGEST_LABEL} printable characters")
     if request.trace and (request.sites > 1 or request.resume or request.scan):
         raise InputError("--trace cannot be replayed with --sites, --resume or --scan")
-    examples |= request.chips is not None
+    if request.chips is not None:
+        examples = True
     load = partial(load_part, request.part, library=request.library, limits=request.limits, examples=examples)
     part = load(request.options)
     plan = load_plan(part, request.library)
-    characterize = match("plan", request.plan, ("screen", "characterize")) == "characterize"
-    fast = match("method", request.method, ("fast", "sweep")) == "fast"
+    characterize = request.plan == "characterize"
+    fast = request.method == "fast"
     bench = bench or load_bench(locate(request.bench))
     with at(request.bench):
         bench = with_sites(bench, request.sites, copy=request.chips is not None)

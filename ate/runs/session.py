@@ -1,5 +1,6 @@
 """From a request to a finished run's folder. The command line and the Python interface both come through here."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 
@@ -27,26 +28,39 @@ from instruments.trace import Recorder, Replay
 from reports.analysis.summary import verdict_of
 from reports.errors import StoreError
 from reports.exports.export import write_outputs
+from reports.storage.store import Store
+
+_log = logging.getLogger(__name__)
 
 
 class Session:
     """Creating one checks all input, and changes nothing on the bench or the disk."""
 
     def __init__(self, request: Request, bench: BenchFile | None = None) -> None:
-        self.request = request
         self.work = plan_work(request, bench)
-        self.bench, self.job = self.work.bench, self.work.job()
+        request = request.spelled_as_in(self.work)
+        self.request = request
+        self.bench = self.work.bench
+        self.job = self.work.job()
         self.serials = request.serial_list()
-        self.clock: Clock = VirtualClock() if request.chips else RealClock()
-        self.scheduler = (
-            VirtualScheduler(self.clock) if isinstance(self.clock, VirtualClock) else SiteScheduler()
-        )
-        self.sim = self._simulated(request.chips) if request.chips else None
+        self.clock: Clock
+        self.scheduler: SiteScheduler
+        self.sim: SimBench | None = None
+        if request.chips:
+            self.clock = VirtualClock()
+            self.scheduler = VirtualScheduler(self.clock)
+            self.sim = self._simulated(request.chips)
+        else:
+            self.clock = RealClock()
+            self.scheduler = SiteScheduler()
         self.manager = self.sim.manager if self.sim else self._manager()
         self.folder = folder_for(request, self.job.part.name)
         self.record = describe(request, self.work, self.serials)
         earlier = resumed(self.folder, self.record) if request.resume else None
-        self.record, self._resuming = earlier or self.record, earlier is not None
+        self._resuming = earlier is not None
+        if earlier is not None:
+            self.record = earlier
+        self._log_input()
 
     def run(
         self,
@@ -61,6 +75,9 @@ class Session:
             stack.enter_context(access.held(self.bench if self._real else None, self.folder))
             trace = stack.enter_context(self._recorder()) if self.request.trace else None
             store = open_store(self.folder, self.record, self._resuming)
+            _log.info(
+                "%s run %s in %s", "Resuming" if self._resuming else "Starting", self.record.id, self.folder
+            )
             stopping = trace.stopping(stopping) if trace else stopping
             racks = make_racks(
                 [wiring.bench for wiring in self.work.wirings],
@@ -79,16 +96,7 @@ class Session:
             try:
                 sequencer.run()
             finally:
-                try:
-                    with store:
-                        outcome.verdicts = {
-                            verdict_of(store),
-                            *(unit.verdict for unit in store.units(results=False)),
-                        }
-                        if outputs:
-                            write_outputs(store)
-                except StoreError as error:
-                    outcome.fault = outcome.fault or str(error)
+                _finish_folder(store, outcome, outputs)
                 if trace and trace.failure:
                     watcher.say(f"The trace ends early: {trace.failure}")
                 watcher.ended(outcome, self.folder)
@@ -102,13 +110,27 @@ class Session:
     def _real(self) -> bool:
         return self.sim is None
 
+    def _log_input(self) -> None:
+        request, part = self.request, self.job.part
+        _log.debug("Part %s from %s, with the limits of %s", part.name, *part.files)
+        _log.debug("Options: %s", part.options)
+        _log.debug("Plan %s: %s, by the %s method", self.job.plan.path, request.plan, request.method)
+        _log.debug(
+            "Bench %s (%s), sites: %d",
+            request.bench,
+            "simulated" if self.sim else "not simulated",
+            request.sites,
+        )
+        _log.debug("Results per chip: %d, at %s °C", len(self.job.selected), self.work.campaign.temps)
+
     def _simulated(self, chips: Chips) -> SimBench:
         """Other limits change how a chip is judged, and not the chip."""
-        request, (first, *others) = self.request, self.work.wirings
-        own = request.limits and load_part(
-            request.part, request.options, library=request.library, examples=True
-        )
-        return SimBench(first, chips, self.clock, request.library, others, own or None)
+        request = self.request
+        first_site, *other_sites = self.work.wirings
+        with_own_limits = None
+        if request.limits:
+            with_own_limits = load_part(request.part, request.options, library=request.library, examples=True)
+        return SimBench(first_site, chips, self.clock, request.library, other_sites, with_own_limits)
 
     def _manager(self) -> ResourceManager | Replay:
         with at(self.request.bench):
@@ -126,3 +148,19 @@ class Session:
             return Recorder(self.request.trace, header)
         except OSError as error:
             raise InputError(f"{self.request.trace}: cannot write the trace: {error.strerror}") from None
+
+
+def _finish_folder(store: Store, outcome: Outcome, outputs: bool) -> None:
+    """Note the verdicts, write the report and the CSV files, and close the store. A failure becomes the run's fault."""
+    try:
+        with store:
+            outcome.verdicts = {unit.verdict for unit in store.units(results=False)}
+            outcome.verdicts.add(verdict_of(store))
+            if outputs:
+                _log.debug("Writing the report and the CSV files")
+                write_outputs(store)
+    except StoreError as error:
+        _log.debug("The folder could not be finished: %s", error)
+        if not outcome.fault:
+            outcome.fault = str(error)
+    _log.info("The run %s. %s", "was stopped" if outcome.stopped else "ended", outcome.trouble or "No fault.")
