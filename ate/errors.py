@@ -90,12 +90,10 @@ class _Gatherer(AbstractContextManager[None]):
 
 @contextmanager
 def gathered() -> Iterator[_Gatherer]:
-    """Report several errors at once. At the end, all that were held back are raised as one, a line each.
+    """Report several errors at once.
 
-    with gathered() as held_back:
-        for row in rows:
-            with held_back:
-                check(row)
+    Gives a context that holds back an `InputError`: enter it once for every item that is checked. At the end, all
+    that were held back are raised as one error, a line for each.
     """
     gatherer = _Gatherer()
     yield gatherer

@@ -1,4 +1,7 @@
-"""Fixtures that put a simulated bench under a test, or a real one with `--ate-bench FILE`."""
+"""Fixtures that put a simulated bench under a test, or a real one with `--ate-bench FILE`.
+
+pytest loads this module in every project, so nothing of `ate` may be looked up before a test uses a fixture.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
@@ -25,7 +28,9 @@ def pytest_report_header(config: pytest.Config) -> list[str]:
 
 
 def _bench(config: pytest.Config, planted: Mapping[str, str | float], faults: list[str]) -> dict[str, Any]:
-    if not (bench := config.getoption("--ate-bench")):
+    """The `sim` or the `bench` argument for this test."""
+    bench = config.getoption("--ate-bench")
+    if not bench:
         return {"sim": ate.Sim(seed=config.getoption("--ate-seed"), planted=planted, faults=faults)}
     if planted or faults:
         pytest.skip("nothing can be planted in a real chip")
@@ -34,7 +39,23 @@ def _bench(config: pytest.Config, planted: Mapping[str, str | float], faults: li
 
 @pytest.fixture
 def ate_run(pytestconfig: pytest.Config, tmp_path: Path) -> "Callable[..., ate.Results]":
-    """`ate_run(part, planted={}, faults=[], ...)` is `ate.run`, into a temporary folder."""
+    """`ate_run(part, planted={}, faults=[], ...)` runs a plan, as `ate.run` does, into a temporary folder.
+
+    The bench is simulated, unless pytest is given `--ate-bench FILE`. On a real bench, a test that plants a value
+    or a fault is skipped.
+
+    Args:
+        part: A name from `ate parts`.
+        planted: True values for the simulated chip, such as `{"VCU.2": 4.375}` for cell 2.
+        faults: Any of "empty", "open:PIN", "short:PIN:PIN", "high:OUTPUT" and "low:OUTPUT".
+        ...: Any other keyword of `ate.run`, except `sim` and `bench`.
+
+    Returns:
+        The run's `ate.Results`.
+
+    Raises:
+        What `ate.run` raises: `ate.InputError` or `ate.BenchError`.
+    """
     numbers = count(1)
 
     def run(part: str, planted: Mapping[str, str | float] = {}, faults: Any = (), **more: Any) -> ate.Results:
@@ -46,7 +67,23 @@ def ate_run(pytestconfig: pytest.Config, tmp_path: Path) -> "Callable[..., ate.R
 
 @pytest.fixture
 def ate_chip(pytestconfig: pytest.Config) -> "Iterator[Callable[..., ate.Pins]]":
-    """`ate_chip(part, planted={}, faults=[], ...)` is `ate.open_bench`, closed by the next call or the test's end."""
+    """`ate_chip(part, planted={}, faults=[], ...)` powers a chip to drive by hand, as `ate.open_bench` does.
+
+    The next call, or the end of the test, powers it down. The bench is simulated, unless pytest is given
+    `--ate-bench FILE`. On a real bench, a test that plants a value or a fault is skipped.
+
+    Args:
+        part: A name from `ate parts`.
+        planted: True values for the simulated chip, such as `{"VCU.2": 4.375}` for cell 2.
+        faults: Any of "empty", "open:PIN", "short:PIN:PIN", "high:OUTPUT" and "low:OUTPUT".
+        ...: Any other keyword of `ate.open_bench`, except `sim` and `bench`.
+
+    Returns:
+        The chip's `ate.Pins`.
+
+    Raises:
+        What `ate.open_bench` raises: `ate.InputError`, `ate.RatingError`, `ate.Failure` or `ate.BenchError`.
+    """
     with ExitStack() as stack:
 
         def chip(

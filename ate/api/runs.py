@@ -1,11 +1,10 @@
-"""Running plans and loading results from Python."""
+"""Running a plan from Python."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ate.api.results import Results
 from ate.errors import InputError
 from ate.runs.request import DEFAULT_BENCH, Request
 from ate.runs.session import Session
@@ -13,47 +12,8 @@ from ate.runs.signals import StopRequest
 from ate.sequencer.handler import Handler
 from ate.sim.bench import Chips
 from instruments.errors import InstrumentError
-from reports.analysis.summary import verdict_of
-from reports.errors import StoreError
-from reports.exports.frames import results_frame, units_frame
-from reports.storage.store import Store
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 Where = str | PathLike[str]
-
-
-class Results:
-    """A run's folder."""
-
-    def __init__(self, folder: Where) -> None:
-        try:
-            with Store.open(Path(folder)) as store:
-                self.folder = store.path.parent
-                self.verdict: str = verdict_of(store).value
-                self.simulated = store.run.simulated
-        except StoreError as error:
-            raise InputError(str(error)) from None
-
-    @cached_property
-    def results(self) -> "DataFrame":
-        """A row per result."""
-        with Store.open(self.folder) as store:
-            return results_frame(store)
-
-    @cached_property
-    def units(self) -> "DataFrame":
-        """A row per test of a chip."""
-        with Store.open(self.folder) as store:
-            return units_frame(store)
-
-    def __repr__(self) -> str:
-        return f"<{'simulated ' * self.simulated}run in {self.folder}: {self.verdict}>"
-
-
-def load(folder: Where) -> Results:
-    return Results(folder)
 
 
 def run(
@@ -79,7 +39,46 @@ def run(
     resume: bool = False,
     out: Where | None = None,
 ) -> Results:
-    """As `ate run`. A chip that fails is a result; a bench that fails raises `BenchError`, once it is safe."""
+    """Test chips and store the results, as `ate run` does.
+
+    A chip that fails is a result, and raises nothing. All input is checked before anything is powered.
+
+    Args:
+        part: A name from `ate parts`, in any case.
+        sim: The chips to simulate, such as `ate.Sim()`. Give this, `bench`, or both.
+        bench: A bench file. Alone, it means real instruments. With `sim`, that bench is simulated, and the name
+            of a shipped bench will do.
+        plan: "screen" stops at a chip's first failure. "characterize" times every cell, and goes on.
+        method: "fast", or "sweep" for the datasheet's plain, slow way.
+        only: The parameters to test. By default, the whole plan.
+        temps: The temperatures, in °C.
+        sweeps: Conditions to step through, in base units, such as `{"cells": [3.0, 3.5]}`. A key is `cells`,
+            `cellN`, a pin, or the option of a component on the load board. Two keys make a shmoo.
+        repeats: How often each chip is tested at each condition, as for a gauge study.
+        options: The part's ordering options, such as `{"VCU": 4.25}`. In a simulation, examples stand in for
+            those that are not given.
+        limits: A limit table to judge by, in place of the part's own.
+        library: A folder with your own `limits/` and `testplans/`, searched before the shipped ones.
+        guard_band: A value passes only this many times its uncertainty inside the limits. From 0 to 10.
+        lot: The lot's name, for the records.
+        count: How many chips to test, with serials from 0001. The default is one. Not with `serials`.
+        serials: The chips' serials, in the order of testing.
+        sites: How many chips are tested side by side.
+        handler: An `ate.Handler` that loads and sorts the chips. By default, on a real bench, the operator is
+            asked at the terminal.
+        resume: Finish the run in `out`, or without `out` the newest run of this part and lot under `runs/`.
+        out: The run's folder, which must be new or empty unless it is resumed. By default, a new one under `runs/`.
+
+    Returns:
+        The stored run. Its folder also holds the report and the CSV files.
+
+    Raises:
+        InputError: An argument or a file is wrong, or the plan would pass a rating. Nothing was powered.
+        BenchError: Another run holds the bench or the folder, an instrument failed, the results could not be
+            saved, or a question to the operator went unanswered. The bench has been powered down, except for
+            any instrument that the message names.
+        KeyboardInterrupt: After Ctrl-C, once the bench is powered down and the results are stored.
+    """
     request = Request(
         part,
         sim,
@@ -87,8 +86,8 @@ def run(
         plan,
         method,
         only=listed(only),
-        temps=[float(temp) for temp in temps],
-        sweeps={name: [float(value) for value in values] for name, values in sweeps.items()},
+        temps=_numbers("temps", temps),
+        sweeps={name: _numbers(f"sweeps[{name!r}]", values) for name, values in sweeps.items()},
         repeats=repeats,
         options=dict(options),
         limits=None if limits is None else Path(limits),
@@ -104,8 +103,8 @@ def run(
     session = Session(request)
     with StopRequest() as stop:
         outcome = session.run(stopping=stop, handler=handler)
-    if trouble := outcome.trouble:
-        raise InstrumentError(f"{trouble} The results so far are in {session.folder}.")
+    if outcome.trouble:
+        raise InstrumentError(f"{outcome.trouble} The results so far are in {session.folder}.")
     stop.pass_on()
     return Results(session.folder)
 
@@ -114,6 +113,16 @@ def bench_name(sim: Chips | None, bench: Where | None) -> str:
     if sim is None and bench is None:
         raise InputError("give sim=ate.Sim() to simulate, or bench=FILE for real instruments")
     return DEFAULT_BENCH if bench is None else str(bench)
+
+
+def _numbers(argument: str, values: Sequence[float]) -> list[float]:
+    refusal = InputError(f"{argument} takes a list of numbers, not {values!r}")
+    if isinstance(values, str):  # "25" would be taken for 2 and 5
+        raise refusal
+    try:
+        return [float(value) for value in values]
+    except (TypeError, ValueError):
+        raise refusal from None
 
 
 def listed(names: Sequence[str]) -> list[str]:

@@ -4,39 +4,63 @@ import signal
 import threading
 from typing import Any, Self
 
-_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-]
+from ate.errors import StoppedError
+from instruments.errors import InstrumentError
+
+# Windows has no SIGHUP, and only Windows has SIGBREAK.
+_SIGNAL_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 class StopRequest:
-    """With `but_ctrl_c`, that one is left to raise KeyboardInterrupt, as someone at a prompt expects."""
+    """Inside its `with` block, a signal is only noted. Calling the object tells whether one has come.
+
+    With `but_ctrl_c`, Ctrl-C is left to raise KeyboardInterrupt, as someone at a prompt expects.
+    """
 
     def __init__(self, but_ctrl_c: bool = False) -> None:
-        self._signals = _SIGNALS[but_ctrl_c:]
-        self.signal: int | None = None
-        self._before: dict[int, Any] = {}
+        self.signal: int | None = None  # the first that came
+        self._but_ctrl_c = but_ctrl_c
+        self._handlers_before: dict[int, Any] = {}
+        self._passed_on = False
 
     def __call__(self) -> bool:
         return self.signal is not None
 
     def request(self, number: int = signal.SIGINT, frame: object = None) -> None:
-        self.signal = self.signal or number
+        if self.signal is None:
+            self.signal = number
 
     def pass_on(self) -> None:
         """Once the bench is safe, let the signal have its usual effect on the program."""
-        if self.signal:
+        if self.signal is not None and not self._passed_on:
+            self._passed_on = True
             signal.raise_signal(self.signal)
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
-            # Under nohup a hang-up is meant to be ignored.
-            heeded = [
-                n for n in self._signals if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN
-            ]
-            self._before = {number: signal.signal(number, self.request) for number in heeded}
+        if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
+            for number in self._heeded():
+                self._handlers_before[number] = signal.signal(number, self.request)
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        for number, handler in self._before.items():
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        for number, handler in self._handlers_before.items():
             signal.signal(number, handler)
+        if isinstance(error, StoppedError) and self.signal is not None:
+            # The signal broke off the block, which has powered down on its way out.
+            self.pass_on()
+            # The program handles this signal itself and goes on, so it must learn that the block did not finish.
+            name = signal.Signals(self.signal).name
+            raise InstrumentError(f"{name} stopped the bench, and it is powered down") from None
+
+    def _heeded(self) -> list[int]:
+        numbers = []
+        for name in _SIGNAL_NAMES:
+            number = getattr(signal, name, None)
+            if number is None:
+                continue
+            if name == "SIGINT" and self._but_ctrl_c:
+                continue
+            if name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN:
+                continue  # under nohup, a hang-up is meant to be ignored
+            numbers.append(number)
+        return numbers

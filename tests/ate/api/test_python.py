@@ -1,5 +1,6 @@
 """The public interface, its examples, the pytest plug-in and `ate coverage`."""
 
+import inspect
 import runpy
 import subprocess
 import sys
@@ -43,6 +44,13 @@ def test_every_export_exists_and_is_documented():
         assert f"`{name}" in docs or f"ate.{name}" in docs
 
 
+@pytest.mark.parametrize("name", ["run", "load", "Results"])
+def test_each_argument_is_explained(name):
+    exported = getattr(ate, name)
+    for argument in inspect.signature(exported).parameters:
+        assert f"\n    {argument}: " in inspect.getdoc(exported)
+
+
 def pytest_on_the_example(*flags):
     command = [
         sys.executable,
@@ -57,10 +65,17 @@ def pytest_on_the_example(*flags):
     return subprocess.run(command, capture_output=True, encoding="utf-8").stdout
 
 
+@pytest.mark.slow
 def test_the_same_tests_run_simulated_and_on_a_bench_file(tmp_path):
     assert "3 passed" in pytest_on_the_example()
     with serve(Wiring(load_bench(locate("minimal")), load_part(HY2131)), ate.Sim(), tmp_path / "real.toml"):
         assert "2 passed, 1 skipped" in pytest_on_the_example("--ate-bench=real.toml")
+
+
+def test_the_fixtures_plant_values_and_faults(ate_run, ate_chip):
+    assert ate_run(HY2131, planted={"IDD": "20uA"}, only=["IDD"]).verdict == "FAIL"
+    with pytest.raises(ate.Failure, match="empty"):
+        ate_chip(HY2131, faults=["empty"])
 
 
 def test_by_hand_a_planted_value_comes_back_and_mistakes_are_refused():
@@ -90,11 +105,13 @@ def test_a_run_says_what_is_wrong():
         ate.load("nowhere")
 
 
+@pytest.mark.slow
 def test_coverage_passes_the_shipped_plan(capsys):
     assert main(["coverage", HY2131]) == 0
     assert "catches 28 of 28" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_coverage_finds_what_an_edited_plan_lets_through(tmp_path, capsys):
     (tmp_path / "testplans").mkdir()
     edit = 'like = "shipped"\n[tests.VCL]\nmethod = "level"\npin = "COUT"\n'  # with the load forgotten
