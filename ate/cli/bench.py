@@ -28,9 +28,8 @@ def main(args: Namespace) -> int:
     path = find("benches", f"{args.name}.toml")
     text = path.read_text(encoding="utf-8")
     if args.sites != 1:
-        text = tomli_w.dumps(
-            msgspec.to_builtins(with_sites(load_bench(path), args.sites, True, args.share_meter))
-        )
+        bench = with_sites(load_bench(path), args.sites, True, args.share_meter)
+        text = tomli_w.dumps(msgspec.to_builtins(bench))
     try:
         args.output.write_text(text, encoding="utf-8")
     except OSError as error:

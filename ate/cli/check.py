@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from ate.cli import options
+from ate.cli.status import BENCH_FAULT
 
 if TYPE_CHECKING:
     from ate.bench.file import BenchFile
@@ -32,51 +33,55 @@ def main(args: Namespace) -> int:
     if examples := jobs[0].part.examples:
         print(f"Example values stand in for {', '.join(examples)}. A run needs --option for each.\n")
     print("Instruments")
-    lacking = _identify(bench, args.offline) | bool(overdue(bench))
-    for line in overdue(bench):
+    all_found = _identify(bench, args.offline)
+    calibrations_due = overdue(bench)
+    for line in calibrations_due:
         print(f"  {line}")
+    ready = all_found and not calibrations_due
     for number, job in enumerate(jobs, 1):
         what = f"site {number}" if sites > 1 else "this bench"
         print(f"\nWiring of {what}", *(f"  {line}" for line in wiring_list(job.wiring)), sep="\n")
         unable = _unable(job)
-        print(
-            f"\nTests that {what} cannot do, which will be NOT_RUN"
-            if unable
-            else f"\nAll tests can be done on {what}."
-        )
-        for reason, names in unable.items():
-            print(f"  {', '.join(names)}: {reason}")
-        lacking |= bool(unable)
-    return 3 if lacking else 0
+        if unable:
+            ready = False
+            print(f"\nTests that {what} cannot do, which will be NOT_RUN")
+            for reason, names in unable.items():
+                print(f"  {', '.join(names)}: {reason}")
+        else:
+            print(f"\nAll tests can be done on {what}.")
+    return 0 if ready else BENCH_FAULT
 
 
 def _identify(bench: "BenchFile", offline: bool) -> bool:
-    """Print each instrument's identity. True if one is missing or wrong."""
+    """Print each instrument's identity. False if one is missing or wrong; offline, none counts as missing."""
     from ate.bench import access
     from ate.bench.rack import Rack
     from instruments.clock import RealClock
     from instruments.errors import InstrumentError
 
-    missing, width = False, max(map(len, bench.instruments))
+    width = max(map(len, bench.instruments))
     if offline or access.examples(bench):
         why = "not contacted" if offline else "not contacted, as the file still has example addresses"
         for name, instrument in bench.instruments.items():
             print(f"  {name:{width}}  {instrument.driver} at {instrument.address}: {why}")
-        return not offline
+        return offline
+    all_found = True
     with access.held(bench), closing(Rack(bench, access.visa_manager(bench), RealClock())) as rack:
         for name in bench.instruments:
             try:
                 print(f"  {name:{width}}  {rack.identify(name).reply}")
             except InstrumentError as error:
                 print(f"  {name:{width}}  NOT FOUND: {error}")
-                missing = True
-    return missing
+                all_found = False
+    return all_found
 
 
 def _unable(job: "Job") -> dict[str, list[str]]:
-    reasons: dict[str, dict[str, None]] = {}
+    """The selected tests that this bench cannot do, by the reason."""
+    tests: dict[str, list[str]] = {}
     for temp in job.temps:
         for (name, cell), reason in job.unable(temp).items():
-            if (name, cell) in job.selected:
-                reasons.setdefault(reason, {})[f"{name} cell {cell}" if cell else name] = None
-    return {reason: list(names) for reason, names in reasons.items()}
+            label = f"{name} cell {cell}" if cell else name
+            if (name, cell) in job.selected and label not in tests.get(reason, []):
+                tests.setdefault(reason, []).append(label)
+    return tests

@@ -34,12 +34,11 @@ def main(args: Namespace) -> int:
             caught += 1
             continue
         missed += 1
-        value, limit = (
-            engineering(each, case.unit, apart=(case.limit,)) for each in (case.value, case.limit)
-        )
+        value = engineering(case.value, case.unit, apart=(case.limit,))
+        limit = engineering(case.limit, case.unit, apart=(case.limit,))
         what = "ESCAPES" if case.verdict == "PASS" else f"is not caught, but gets {case.verdict}"
         print(f"{case.planted} = {value} (limit {limit}) at {case.temp:g} °C {what}", flush=True)
-    if not caught + missed:
+    if caught + missed == 0:
         raise InputError("no limit applies at that temperature, so there is nothing to plant")
     print(f"Simulated: the {args.plan} plan catches {caught} of {caught + missed} planted defects.")
     return 1 if missed else 0

@@ -11,6 +11,8 @@ from ate.cli.options import add_part_arguments, part_from, temperature
 if TYPE_CHECKING:
     from ate.parts import Part
 
+_ALL_DIGITS = 12  # a limit is shown in full, never rounded
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_part_arguments(parser)
@@ -22,7 +24,10 @@ def main(args: Namespace) -> int:
     temp_c = temperature(args.temp)
     part = part_from(args, examples=True)
     part.check_temperature(temp_c)
-    (_print_csv if args.format == "csv" else _print_table)(part, temp_c)
+    if args.format == "csv":
+        _print_csv(part, temp_c)
+    else:
+        _print_table(part, temp_c)
 
     notes = [f"{name}: {note}." for name in part.parameters if (note := _note(part, name, temp_c))]
     if part.examples:
@@ -78,10 +83,14 @@ def _print_table(part: "Part", temp_c: float) -> None:
         cells = []
         if limit := part.limit(name, temp_c):
             cells = [
-                engineering(each, parameter.unit, digits=12) for each in (limit.low, limit.typ, limit.high)
+                engineering(value, parameter.unit, digits=_ALL_DIGITS)
+                for value in (limit.low, limit.typ, limit.high)
             ]
-            cells.append(limit.source + "*" * limit.by_design)
-            by_design |= limit.by_design
+            if limit.by_design:
+                cells.append(f"{limit.source}*")
+                by_design = True
+            else:
+                cells.append(limit.source)
         table.add_row(name, parameter.description, *cells)
     console = Console(markup=False, emoji=False, highlight=False)
     console.print(f"{part.name} at {temp_c:g} °C ({part.datasheet})", style="bold")

@@ -5,6 +5,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ate.cli import options
+from ate.cli.status import BAD_INPUT
+from ate.errors import InputError
+from ate.files.library import is_library
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,22 +25,22 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     from ate.authoring.lint import lint, parts_of
-    from ate.errors import InputError
 
     if (args.option or args.limits) and not args.part:
         raise InputError("--option and --limits need a PART")
-    library = args.library or [
-        here for here in [Path()] if any((here / kind).is_dir() for kind in ("limits", "testplans"))
-    ]
+    library = args.library
+    if not library and is_library(Path()):
+        library = [Path()]
     failed = False
     for name in [args.part] if args.part else parts_of(library):
         errors, remarks = lint(name, options.pairs(args.option, "--option"), library, args.limits)
         for line in errors:
             print(line, file=sys.stderr)
-        print(
-            f"{name}: {f'{len(errors)} to mend' if errors else 'no errors'}",
-            *(f"  {line}" for line in remarks),
-            sep="\n",
-        )
-        failed |= bool(errors)
-    return 2 if failed else 0
+        if errors:
+            failed = True
+            print(f"{name}: {len(errors)} to mend")
+        else:
+            print(f"{name}: no errors")
+        for line in remarks:
+            print(f"  {line}")
+    return BAD_INPUT if failed else 0

@@ -19,21 +19,26 @@ from rich.table import Table
 from rich.text import Text
 
 from ate.bench.rack import danger
+from ate.cli.verbose import log_is_on_the_terminal
 from ate.sequencer.watcher import Outcome, Watcher
 from reports import units
 from reports.records import Result, Run, Unit, Verdict
 
 _STYLES = {"PASS": "green", "FAIL": "bold red", "INFO": "cyan", "ERROR": "bold magenta", "NOT_RUN": "yellow"}
 _MOST_TABLES = 5  # a longer run gets a line per chip
+_FILE_WIDTH = 160  # columns, where the output is redirected
+_ESTIMATE_OVER_S = 3600  # the time left is judged from this much of the past, since one test can take minutes
 
 
 class LiveView(Watcher):
+    """`tests` is the number of results that one test of a chip gives."""
+
     def __init__(self, run: Run, tests: int) -> None:
         self.run, self._tests = run, tests
         self.console = Console(markup=False, highlight=False, emoji=False)
         self._errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         if not self.console.is_terminal:
-            self.console.width = 160
+            self.console.width = _FILE_WIDTH
         columns = (
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -45,8 +50,9 @@ class LiveView(Watcher):
             *columns,
             console=self.console,
             transient=True,
-            speed_estimate_period=3600,
-            disable=not self.console.is_terminal,
+            speed_estimate_period=_ESTIMATE_OVER_S,
+            # The bar is redrawn in place, and log lines on the same terminal would tear it.
+            disable=not self.console.is_terminal or log_is_on_the_terminal(),
         )
         self._task = self._progress.add_task("Connecting", total=run.planned * tests or None)
         self._verdicts: dict[str, Verdict] = {}
@@ -80,27 +86,31 @@ class LiveView(Watcher):
         self._progress.update(self._task, description=f"{text:<60}", advance=1)
 
     def _name(self, unit: Unit) -> str:
-        words = [f"Chip {unit.serial} at {unit.temp_c:g} °C" + f" on site {unit.site}" * (self.run.sites > 1)]
-        words += [
-            f"{name} {units.engineering(value, self.run.sweeps[name])}"
-            for name, value in unit.conditions.items()
-        ]
-        return ", ".join(words + [f"repeat {unit.repeat}"] * (unit.repeat > 1))
+        name = f"Chip {unit.serial} at {unit.temp_c:g} °C"
+        if self.run.sites > 1:
+            name += f" on site {unit.site}"
+        for condition, value in unit.conditions.items():
+            name += f", {condition} {units.engineering(value, self.run.sweeps[condition])}"
+        if unit.repeat > 1:
+            name += f", repeat {unit.repeat}"
+        return name
 
     def finished(self, unit: Unit) -> None:
         self._verdicts[repr(unit.key)] = unit.verdict
-        self._progress.update(self._task, completed=(self._done + len(self._verdicts)) * self._tests)
-        line = Text.assemble(
-            self._name(unit), f", attempt {unit.attempt}" * (unit.attempt > 1), ": ", _styled(unit.verdict)
-        )
-        line.append(f", bin {unit.bin}, {unit.bench_s:.1f} s")
+        tested = self._done + len(self._verdicts)
+        self._progress.update(self._task, completed=tested * self._tests)
+        line = Text()
         if self.run.planned > _MOST_TABLES:
-            line = Text.assemble(f"[{self._done + len(self._verdicts)}/{self.run.planned}] ", line)
+            line.append(f"[{tested}/{self.run.planned}] ")
+        line.append(self._name(unit))
+        if unit.attempt > 1:
+            line.append(f", attempt {unit.attempt}")
+        line.append(": ")
+        line.append(_styled(unit.verdict))
+        line.append(f", bin {unit.bin}, {unit.bench_s:.1f} s")
         if 0 < self.run.planned <= _MOST_TABLES:
             self.console.print(_table(unit))
-        elif cause := next(
-            (result for result in unit.results if result.verdict is unit.verdict != Verdict.PASS), None
-        ):
+        elif cause := _cause(unit):
             line.append(f": {units.label(cause)} {units.reading(cause)} {cause.note}".rstrip())
         self.console.print(line, soft_wrap=True)
 
@@ -114,14 +124,23 @@ class LiveView(Watcher):
             self._errors.print(f"The run ended early: {outcome.fault}", style="bold red")
         self.unreachable(outcome.unreachable)
         counts = [f"{number} {verdict}" for verdict, number in Counter(self._verdicts.values()).items()]
-        counts += [f"{self._done} done before"] * bool(self._done)
-        if (left := self.run.planned - self._done - len(self._verdicts)) > 0:
+        if self._done:
+            counts.append(f"{self._done} done before")
+        left = self.run.planned - self._done - len(self._verdicts)
+        if left > 0:
             counts.append(f"{left} not tested")
         stopped = "Stopped. " if outcome.stopped else ""
         self.console.print(
             f"{stopped}{', '.join(counts) or 'No chip was tested'}. Report: {folder / 'report.html'}",
             soft_wrap=True,
         )
+
+
+def _cause(unit: Unit) -> Result | None:
+    """The first result that kept the chip from passing."""
+    if unit.verdict is Verdict.PASS:
+        return None
+    return next((result for result in unit.results if result.verdict is unit.verdict), None)
 
 
 def _styled(verdict: Verdict) -> Text:
@@ -133,9 +152,9 @@ def _table(unit: Unit) -> Table:
     for column in table.columns[1:3]:
         column.justify = "right"
     for result in unit.results:
-        doubt = (
-            "" if result.uncertainty is None else units.engineering(result.uncertainty, result.unit, digits=2)
-        )
-        cells = units.label(result), units.reading(result), doubt, units.limits(result)
+        uncertainty = ""
+        if result.uncertainty is not None:
+            uncertainty = units.engineering(result.uncertainty, result.unit, digits=2)
+        cells = units.label(result), units.reading(result), uncertainty, units.limits(result)
         table.add_row(*map(Text, cells), _styled(result.verdict), Text(result.note))
     return table

@@ -4,6 +4,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext
 
+from ate.cli.status import BENCH_FAULT
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--bench", required=True, metavar="FILE")
@@ -23,16 +25,20 @@ def main(args: Namespace) -> int:
     bench = load_bench(locate(args.bench))
     with at(args.bench):
         racks = make_racks(bench.by_site(), access.visa_manager(bench), RealClock())
-    with StopRequest(), nullcontext() if args.force else access.held(bench):
-        unreachable = {name: problem for rack in racks for name, problem in rack.off().items()}
+    lock = nullcontext() if args.force else access.held(bench)
+    unreachable: dict[str, str] = {}
+    with StopRequest(), lock:  # Ctrl-C must not break off the powering down
+        for rack in racks:
+            unreachable |= rack.off()
         unreachable |= racks[0].send_chamber_home()
         for rack in racks:
             rack.close()
     for name, problem in unreachable.items():
         print(danger(name, problem), file=sys.stderr)
     if unreachable:
-        return 3
-    print(
-        f"Every source is off and every relay open{', and the chamber is heading for 25 °C' * bool(bench.chamber)}."
-    )
+        return BENCH_FAULT
+    if bench.chamber:
+        print("Every source is off and every relay open, and the chamber is heading for 25 °C.")
+    else:
+        print("Every source is off and every relay open.")
     return 0

@@ -51,7 +51,7 @@ def pairs(values: Iterable[str] | None, flag: str) -> dict[str, str]:
     """The NAME=VALUE arguments given to `flag`."""
     found: dict[str, str] = {}
     for text in values or ():
-        name, _, value = (each.strip() for each in text.partition("="))
+        name, _, value = (piece.strip() for piece in text.partition("="))
         if not name or not value:
             raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
         if name.lower() in map(str.lower, found):

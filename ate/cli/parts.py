@@ -22,7 +22,9 @@ def main(args: Namespace) -> int:
             for name, option in part.options.items()
         ]
         if part.constants:
-            options.append("fixed: " + ", ".join(f"{name}={each:g}" for name, each in part.constants.items()))
+            options.append(
+                "fixed: " + ", ".join(f"{name}={value:g}" for name, value in part.constants.items())
+            )
         table.add_row(part.name, part.file.description, "\n".join(options))
     Console(markup=False, emoji=False, highlight=False).print(table)
     return 0

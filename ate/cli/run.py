@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ate.cli import options
+from ate.cli.status import after_signal
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -36,12 +37,19 @@ def main(args: Namespace) -> int:
     from ate.runs.session import Session
     from ate.runs.signals import StopRequest
 
-    chips = {name: getattr(args, name) for name in ("count", "first_serial", "scan", "trace")}
-    chips |= {"repeats": args.repeat, "sweeps": options.pairs(args.sweep, "--sweep")}
-    chips["serials"] = read_serials(args.serials) if args.serials else ()
-    session = Session(
-        options.request_from(args, **options.bench_from(args), **options.lot_from(args), **chips)
+    request = options.request_from(
+        args,
+        **options.bench_from(args),
+        **options.lot_from(args),
+        count=args.count,
+        first_serial=args.first_serial,
+        serials=read_serials(args.serials) if args.serials else (),
+        scan=args.scan,
+        repeats=args.repeat,
+        sweeps=options.pairs(args.sweep, "--sweep"),
+        trace=args.trace,
     )
+    session = Session(request)
     if args.estimate or session.record.planned > 1:
         seconds = session.estimate()
         took = "not known" if seconds is None else f"about {in_words(seconds)} (modelled, without handling)"
@@ -50,4 +58,6 @@ def main(args: Namespace) -> int:
         return 0
     with StopRequest() as stop, LiveView(session.record, len(session.job.selected)) as view:
         outcome = session.run(view, stop)
-    return 128 + stop.signal if stop.signal else outcome.status
+    if stop.signal:
+        return after_signal(stop.signal)
+    return outcome.status

@@ -5,13 +5,18 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ate.cli.options import add_chip_arguments, add_part_arguments, chips_from, part_from
+from ate.cli.status import after_signal
+from ate.cli.verbose import add_verbose_argument
 from ate.errors import InputError, at
+
+_POLL_S = 0.05
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     purpose = "serve a simulated bench on loopback sockets, in real time, until stopped"
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
     serve = actions.add_parser("serve", help=purpose, description=purpose.capitalize() + ".")
+    add_verbose_argument(serve)
     add_part_arguments(serve)
     serve.add_argument(
         "--bench",
@@ -35,7 +40,8 @@ def main(args: Namespace) -> int:
     from ate.runs.signals import StopRequest
     from ate.sim.serve import SERIAL, serve
 
-    part, source, target = part_from(args, examples=True), locate(args.bench), args.write_bench
+    part = part_from(args, examples=True)
+    source, target = locate(args.bench), args.write_bench
     bench = load_bench(source)
     if target.exists() and target.samefile(source):
         raise InputError(f"{target}: is the bench being simulated; give --write-bench another file")
@@ -48,9 +54,9 @@ def main(args: Namespace) -> int:
             print(f"Example values stand in for options that were not given. A run needs them too: {options}")
         print(f"The addresses are in {target}. Ctrl-C stops.", flush=True)
         while stop.signal is None:
-            time.sleep(0.05)
+            time.sleep(_POLL_S)
     for stress in sim.overstress():
         print(f"The simulated chip was overstressed: {stress}")
     if live := sim.live():
         print(f"Left on: {', '.join(dict.fromkeys(live))}")
-    return 128 + stop.signal
+    return after_signal(stop.signal)

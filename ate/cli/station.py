@@ -4,6 +4,7 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from ate.cli import options
+from ate.cli.status import after_signal
 
 _POLL_S = 0.05
 
@@ -36,4 +37,4 @@ def main(args: Namespace) -> int:
                 time.sleep(_POLL_S)
             controller.close()  # before the server, whose requests may take a while to end
     assert stop.signal
-    return 128 + stop.signal
+    return after_signal(stop.signal)
