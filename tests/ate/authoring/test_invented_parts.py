@@ -21,6 +21,7 @@ def test_lint_is_clean(capsys):
     assert capsys.readouterr().out.splitlines() == ["XP1: no errors", "XS1: no errors"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("part", "hot"), [("XP1", "85"), ("XS1", "125")])
 def test_drawn_chips_pass_at_three_temperatures(part, hot, tmp_path):
     status, rows = run(part, tmp_path, "--count", "2", "--temp", "25", "--temp", "-40", "--temp", hot)
@@ -38,6 +39,7 @@ def test_a_planted_value_is_recovered_and_fails_alone(part, name, value, tmp_pat
     assert float(row["value"]) == pytest.approx(value, abs=float(row["uncertainty"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("part", "defects"), [("XP1", 33), ("XS1", 14)])
 def test_coverage_catches_every_defect(part, defects, capsys):
     assert main(["coverage", part, *LIBRARY]) == 0

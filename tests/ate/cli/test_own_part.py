@@ -4,8 +4,12 @@ import pytest
 
 from ate.cli import main
 
+OTHER_FAMILIES = ["HY2151", "HY2540", "R5651T104CA", "LV51134T"]
 
-@pytest.mark.parametrize("like", ["HY2131-BF1A", "HY2151", "HY2540", "R5651T104CA", "LV51134T"])
+
+@pytest.mark.parametrize(
+    "like", ["HY2131-BF1A", *(pytest.param(name, marks=pytest.mark.slow) for name in OTHER_FAMILIES)]
+)
 def test_a_new_part_lints_and_runs_as_it_is(like, tmp_path, capsys):
     library = ["--library", str(tmp_path / "mine")]
     assert main(["new", "MY-1", "--like", like, *library]) == 0
@@ -71,7 +75,7 @@ def lint(tmp_path, capsys, *edits):
             '[tests.X]\nmethod = "level"\npin = "COUT"\nexpect = [0, 1]\n[tests.IDD]',
             ["tests.X: has no limit"],
         ),
-        (PLAN, "patience =", "patience = =", ["line"]),
+        (PLAN, "rest =", "rest = =", ["line"]),
         (TABLE, "4.8,6.0,7.2", "7.2,6.0,4.8", ["line 18", "is above"]),
         (TABLE, "6.0,uA", "6.0,mV", ["line 7", "V"]),
         (TABLE, "VCU,-5,55", "VCU,25,55", ["line 1", "overlap"]),
@@ -96,7 +100,7 @@ def test_lint_lists_several_errors_at_once(tmp_path, capsys):
     assert len(lint(tmp_path, capsys, *edits).splitlines()) == 3
 
 
-@pytest.mark.parametrize("like", ["XP1", "XS1"])
+@pytest.mark.parametrize("like", [pytest.param("XP1", marks=pytest.mark.slow), "XS1"])
 def test_an_invented_part_can_be_copied_and_is_not_cited(like, tmp_path):
     assert main(["new", "MY", "--like", like, "--library", str(tmp_path)]) == 0
     assert main(["run", "MY", "--sim", "--library", str(tmp_path), "--out", str(tmp_path / "run")]) == 0
@@ -107,7 +111,7 @@ def test_an_invented_part_can_be_copied_and_is_not_cited(like, tmp_path):
     ("file", "old", "new", "remark"),
     [
         (PLAN, 'sinks = "1mA"', 'sinks = "150mA"', "cannot limit its current at 150"),
-        (PLAN, "patience =", 'current_limit = "200mA"\npatience =', "cannot limit its current at 200"),
+        (PLAN, "\nrest =", '\ncurrent_limit = "200mA"\nrest =', "cannot limit its current at 200"),
         (CHIP, 'amps = "ILEAK"', "amps = 0", "never uses ILEAK"),
     ],
 )

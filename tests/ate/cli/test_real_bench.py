@@ -55,7 +55,9 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGINT, 130), pytest.param(signal.SIGTERM, 143, marks=pytest.mark.slow)]
+)
 def test_a_signal_even_twice_powers_down_and_stores(bench, tmp_path, number, status):
     run = start(bench, tmp_path / "out", "--only", "TOC")
     wait_for(lambda: is_on(bench))
@@ -85,6 +87,7 @@ def test_one_run_holds_the_bench_and_ate_off_mends_a_kill(bench, tmp_path, capsy
     assert not is_on(bench)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("answer", "status", "reached"), [("60\n84.5\n", 0, ["84.5"]), ("", 3, [])])
 def test_without_a_chamber_the_operator_confirms_the_temperature(bench, tmp_path, answer, status, reached):
     run = start(bench, tmp_path / "out", "--only", "IDD", "--temp", "85")

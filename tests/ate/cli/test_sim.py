@@ -53,6 +53,7 @@ def results(folder):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_run_over_sockets_agrees_with_the_simulator_and_replays(path, tmp_path):
     planted = ["--sim-set", "IDD=20uA"]
     run = [
@@ -78,7 +79,7 @@ def test_a_run_over_sockets_agrees_with_the_simulator_and_replays(path, tmp_path
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send these signals to one process")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_a_signal_ends_it_and_it_says_what_was_left_on(path, number):
     with command(path, "HY2151") as (process, said):
         assert "SIMULATED" in said

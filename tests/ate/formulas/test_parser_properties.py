@@ -45,6 +45,7 @@ def test_quantities_round_trip_and_a_change_of_case_never_changes_one(number, pr
             assert parse_quantity(changed, unit) == value
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=1000)
 @given(typed)
 def test_any_text_is_a_finite_number_or_an_input_error(text):
@@ -95,6 +96,7 @@ def test_a_table_round_trips_unless_its_mark_could_be_thousands(
         assert [low, high] == [float(n.scaleb(-6)) for n in numbers]
 
 
+@pytest.mark.slow
 @seeded
 @given(
     st.sampled_from([b"", b"parameter,low,high,unit\nX,", b"serial\n", b"a = ", b"\xff\xfe", b"PK\x03\x04"]),

@@ -10,6 +10,8 @@ from playwright.sync_api import expect, sync_playwright
 from ate.station.access_policy import AccessPolicy
 from ate.station.web import serving
 
+pytestmark = pytest.mark.slow  # a browser takes seconds to start
+
 GREY = "rgb(212, 212, 212)"
 
 

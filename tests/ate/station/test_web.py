@@ -91,7 +91,7 @@ def test_a_port_or_folder_in_use_ends_the_command(tmp_path, capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_a_signal_writes_the_outputs(number, tmp_path):
     command = [sys.executable, "-m", "ate", *STATION, "--out", str(tmp_path)]
     direct = request.build_opener(request.ProxyHandler({}))
