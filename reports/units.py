@@ -8,13 +8,15 @@ from reports.records import Result
 
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _PREFIXED = {"V", "A", "s", "Ω", "ohm", "F", "Hz", "W"}
+_PLAIN_POWERS = range(-6, 9)  # a number beyond these powers of ten is written with an exponent
 
 
 def prefix(value: float, unit: str) -> tuple[int, str]:
     """The power of ten that suits `value`, and the unit with its prefix: (-3, "ms")."""
     if unit not in _PREFIXED or value == 0 or not math.isfinite(value):
         return 0, unit
-    power = max(-12, min(9, Decimal(str(value)).adjusted() // 3 * 3))
+    power = Decimal(str(value)).adjusted() // 3 * 3
+    power = max(min(_PREFIXES), min(max(_PREFIXES), power))
     return power, _PREFIXES[power] + unit
 
 
@@ -24,13 +26,13 @@ def engineering(value: float | None, unit: str, apart: Iterable[float | None] = 
         return ""
     if not math.isfinite(value):
         return f"{value} {unit}".strip()
-    others = [each for each in apart if each is not None and each != value]
-    while any(f"{each:.{digits}g}" == f"{value:.{digits}g}" for each in others):
+    others = [other for other in apart if other is not None and other != value]
+    while any(f"{other:.{digits}g}" == f"{value:.{digits}g}" for other in others):
         digits += 1
     rounded = float(f"{value:.{digits}g}") + 0.0  # which turns -0.0 into 0.0
     power, unit = prefix(rounded, unit)
     number = Decimal(repr(rounded)).scaleb(-power).normalize()
-    text = f"{number:f}" if -7 < number.adjusted() < 9 else f"{number:e}"
+    text = f"{number:f}" if number.adjusted() in _PLAIN_POWERS else f"{number:e}"
     if text.lstrip("-").isdigit() and len(text.lstrip("-")) < digits:
         text += ".0"
     return f"{text} {unit}".strip()
@@ -43,10 +45,24 @@ def reading(result: Result) -> str:
 
 def limits(result: Result) -> str:
     """A result's limits, such as "4.33 V to 4.37 V" or "≤ 6.0 µA"."""
-    low, high = (engineering(each, result.unit, [result.value]) for each in (result.low, result.high))
+    low, high = (engineering(limit, result.unit, [result.value]) for limit in (result.low, result.high))
     if low and high:
         return f"{low} to {high}"
-    return f"≥ {low}" if low else f"≤ {high}" if high else ""
+    if low:
+        return f"≥ {low}"
+    if high:
+        return f"≤ {high}"
+    return ""
+
+
+def degrees(temp_c: float) -> str:
+    """A temperature that is never broken across two lines."""
+    return f"{temp_c:g}\u00a0°C".replace("-", "−")
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 chip" or "3 chips"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def label(result: Result) -> str:
@@ -56,4 +72,6 @@ def label(result: Result) -> str:
 def setting(conditions: dict[str, float], repeat: int = 1) -> str:
     """What tells a unit from the same chip's others at its temperature."""
     parts = [f"{name} = {value:g}" for name, value in conditions.items()]
-    return ", ".join([*parts, f"repeat {repeat}"] if repeat > 1 else parts)
+    if repeat > 1:
+        parts.append(f"repeat {repeat}")
+    return ", ".join(parts)

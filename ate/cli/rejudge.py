@@ -34,12 +34,14 @@ def main(args: Namespace) -> int:
         run, before, after = new.run, tally_of(old), tally_of(new)
     if run.simulated:
         print("SIMULATED bench and chips: nothing real was measured.")
-    for note in (*run.notes, *(each.note for each in shortfall(run, after))):
+    for note in (*run.notes, *(missing.note for missing in shortfall(run, after))):
         print(note)
-    for chip, each in after.chips.items():
-        if chip in before.chips and (was := before.chips[chip].verdict) != each.verdict:
-            print(f"Chip {chip[1]}: {was} is now {each.verdict}, bin {each.bin}")
-    counts = Counter(each.verdict for each in after.chips.values())
+    for chip, now in after.chips.items():
+        was = before.chips.get(chip)
+        if was and was.verdict != now.verdict:
+            _, serial = chip
+            print(f"Chip {serial}: {was.verdict} is now {now.verdict}, bin {now.bin}")
+    counts = Counter(now.verdict for now in after.chips.values())
     totals = ", ".join(f"{number} {verdict}" for verdict, number in counts.items())
     print(f"{totals or 'No chip was tested'}. Report: {args.out / 'report.html'}")
     return outcome.status

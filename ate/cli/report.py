@@ -22,14 +22,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from reports.errors import StoreError
-    from reports.exports.database_report import Choice, build_report
-    from reports.storage.database import Outage, connect
+    from reports.errors import OutageError, StoreError
+    from reports.exports.database_report import build_report
+    from reports.storage.database import connect
+    from reports.storage.database_merge import RunChoice
 
     try:
         with connect(database_url(args)) as db:
-            run = build_report(db, Choice(args.part, args.lot, args.station, args.simulated), args.out)
-    except Outage as error:
+            run = build_report(db, RunChoice(args.part, args.lot, args.station, args.simulated), args.out)
+    except OutageError as error:
         print(f"ate report: {error}", file=sys.stderr)
         return BENCH_FAULT
     except StoreError as error:

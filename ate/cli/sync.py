@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ate.cli import BAD_INPUT, BENCH_FAULT
 from ate.errors import InputError
-from reports.errors import StoreError
-from reports.storage.database import Outage, connect
+from reports.errors import OutageError, StoreError
+from reports.storage.database import connect
 from reports.storage.database_sync import find_runs, sync_run
+from reports.units import counted
 
-_LONGEST_WAIT = 86_400
+_LONGEST_WAIT = 86_400  # seconds: a day
 
 
 def add_database_argument(parser: ArgumentParser) -> None:
@@ -35,11 +36,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    if any("://" in each for each in args.folders):  # not repeated, as it may hold a password
+    if any("://" in folder for folder in args.folders):  # not repeated, as it may hold a password
         raise InputError("a DIR is a folder; the database's address goes after --db")
     if args.watch is not None and not 0 < args.watch <= _LONGEST_WAIT:
         raise InputError(f"--watch must be above 0 and at most {_LONGEST_WAIT} seconds")
-    copier = _Copier(database_url(args), [Path(each) for each in args.folders])
+    copier = _Copier(database_url(args), [Path(folder) for folder in args.folders])
     try:
         for folder in copier.folders:
             if not find_runs(folder) and not args.watch:
@@ -64,7 +65,7 @@ class _Copier:
         try:
             self._copy(problems)
             status = BAD_INPUT if problems else 0
-        except Outage as error:
+        except OutageError as error:
             problems.append(str(error))
             self.done.clear()  # it may come back from a backup
             status = BENCH_FAULT
@@ -90,7 +91,7 @@ class _Copier:
                     continue
                 try:
                     if copied := sync_run(db, path):
-                        print(f"{path.parent}: copied {copied} test{'s' * (copied > 1)}", flush=True)
+                        print(f"{path.parent}: copied {counted(copied, 'test')}", flush=True)
                 except StoreError as error:
                     problems.append(str(error))
                 else:

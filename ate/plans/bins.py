@@ -1,57 +1,75 @@
-"""Hard and soft bins. A soft bin is a hundred times the hard one, plus the failing test's place in that bin."""
+"""Which bin each test of a plan fails into. The numbers themselves are in `reports.records.bins`."""
 
+from collections import Counter
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from msgspec import Struct
 
 from ate.errors import InputError, at, unknown
-from reports.records import Unit, Verdict
+from reports.records.bins import (
+    BENCH_BIN,
+    CONTACT_BIN,
+    FAIL_BINS,
+    NO_CONTACT,
+    OTHER_FAILURE,
+    PASS_BIN,
+    Bin,
+    bin_of,
+)
 
-CONTACT = "CONTACT"
+__all__ = ["CONTACT", "Bin", "BinEntry", "assign", "bin_of"]
 
-
-class Bin(NamedTuple):
-    hard: int
-    soft: int
-    name: str
+CONTACT = "CONTACT"  # the name of the contact check
 
 
 class BinEntry(Struct, forbid_unknown_fields=True):
+    """A plan's `[bins.N]` table."""
+
     name: str
     tests: list[str] = []
     methods: list[str] = []
 
 
-GOOD, NO_CONTACT = Bin(1, 100, "Pass"), Bin(8, 800, "Contact")
-BENCH_ERROR, INCOMPLETE = Bin(9, 900, "Bench error"), Bin(9, 901, "Not fully tested")
-_OTHER = 2
-
-
 def assign(entries: Mapping[str, BinEntry], methods: Mapping[str, str]) -> dict[str, Bin]:
-    """The bin of each test in `methods`. A bin that names the test wins over one that names its method."""
+    """The bin of each test, by the test's name.
+
+    Args:
+        entries: The plan's bins, by their number as it is written.
+        methods: The name of each test's method, in the order of the plan.
+    """
     for number, entry in entries.items():
         with at(f"bins.{number}"):
-            if number not in "234567" or len(number) != 1:
-                raise InputError("a plan's bins are 2 to 7; 1 is pass, 8 contact and 9 bench error")
-            for name in set(entry.tests) - methods.keys():
-                raise unknown("test", name, methods)
-            for method in set(entry.methods) - set(methods.values()):
-                raise unknown("method of this plan", method, methods.values())
-    found, places = {CONTACT: NO_CONTACT}, dict.fromkeys(range(2, 8), 0)
-    for name, method in methods.items():
-        named = [number for number, entry in entries.items() if name in entry.tests]
-        named += [number for number, entry in entries.items() if method in entry.methods]
-        hard = int(named[0]) if named else _OTHER
-        places[hard] = min(places[hard] + 1, 99)
-        found[name] = Bin(
-            hard, 100 * hard + places[hard], entries[str(hard)].name if str(hard) in entries else "Fail"
+            _check(number, entry, methods)
+    bins = {CONTACT: NO_CONTACT}
+    tests_in: Counter[int] = Counter()
+    for test, method in methods.items():
+        hard = _hard_bin(entries, test, method)
+        tests_in[hard] += 1
+        name = entries[str(hard)].name if str(hard) in entries else OTHER_FAILURE.name
+        bins[test] = Bin.at(hard, tests_in[hard], name)
+    return bins
+
+
+def _check(number: str, entry: BinEntry, methods: Mapping[str, str]) -> None:
+    if number not in map(str, FAIL_BINS):
+        raise InputError(
+            f"a plan's bins are {FAIL_BINS[0]} to {FAIL_BINS[-1]}; "
+            f"{PASS_BIN} is pass, {CONTACT_BIN} contact and {BENCH_BIN} bench error"
         )
-    return found
+    for test in entry.tests:
+        if test not in methods:
+            raise unknown("test", test, methods)
+    for method in entry.methods:
+        if method not in methods.values():
+            raise unknown("method of this plan", method, methods.values())
 
 
-def bin_of(unit: Unit, bins: Mapping[str, Bin]) -> Bin:
-    """By the first failure."""
-    if unit.verdict is Verdict.FAIL:
-        return next(bins[result.parameter] for result in unit.results if result.verdict is Verdict.FAIL)
-    return {Verdict.PASS: GOOD, Verdict.ERROR: BENCH_ERROR}.get(unit.verdict, INCOMPLETE)
+def _hard_bin(entries: Mapping[str, BinEntry], test: str, method: str) -> int:
+    """A bin that names the test wins over one that names its method."""
+    for number, entry in entries.items():
+        if test in entry.tests:
+            return int(number)
+    for number, entry in entries.items():
+        if method in entry.methods:
+            return int(number)
+    return OTHER_FAILURE.hard

@@ -2,11 +2,9 @@
 
 import math
 import uuid
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from msgspec.structs import replace
 
@@ -14,19 +12,21 @@ from ate.errors import InputError
 from ate.formulas.expressions import expression
 from ate.parts import Part, list_parts, load_part
 from ate.plans import Entry, load_plan
-from ate.plans.bins import Bin, bin_of
 from ate.runs.describe import bands, guard_band_notes
 from ate.sequencer.review import MOST_OF_WINDOW
 from ate.sequencer.run import timestamp
 from ate.sequencer.watcher import Outcome
 from reports.analysis.summary import verdict_of
+from reports.drafts import drafted
 from reports.errors import StoreError
 from reports.exports.export import write_outputs
 from reports.records import Result, Run, Unit, Verdict, overall
+from reports.records.bins import UNFINISHED_BIN, bin_of
 from reports.records.judging import GUARD_BAND_NOTE, judge
-from reports.storage.store import FILE_NAME, NO_BIN, Store
+from reports.storage.store import FILE_NAME, Store
 
-_UNPLANNED = Bin(2, 200, "Fail")  # for a failure of a test that the plan no longer has
+_WIDEST_GUARD_BAND = 10  # uncertainties, as for a run
+_ROOM_C = 25.0  # where a plan's `when` reads its limits
 
 
 def rejudge(
@@ -41,7 +41,7 @@ def rejudge(
     """Write a new run's folder. Whatever is not given stays as in `source`, which is only read."""
     try:
         with Store.open(source) as old:
-            if old.run.made_from:
+            if old.run.made_from and not old.run.trace:  # a replay still has its original verdicts
                 raise InputError(f"{source}: was made from other runs; rejudge the original")
             if out.exists() and (not out.is_dir() or any(out.iterdir())):
                 raise InputError(f"{out}: is not an empty folder, and a run is never overwritten")
@@ -49,12 +49,13 @@ def rejudge(
                 raise InputError(f"{out}: is inside the original's folder, which must stay as it is")
             rules = _Rules(old.run, limits, options, library, guard_band)
             out.mkdir(parents=True, exist_ok=True)
-            # Half a lot could read as a pass, so the file gets its place only when it is whole.
-            with TemporaryDirectory(prefix=".", dir=out) as draft:
-                with Store.create(Path(draft), rules.record(source)) as new:
-                    for unit in old.units(superseded=True):  # in their order, so the same ones are superseded
-                        _save(new, rules.apply(unit))
-                new.path.rename(out / FILE_NAME)
+            # Half a lot could read as a pass, so the file gets its name only when it is whole.
+            with (
+                drafted(out / FILE_NAME, overwrite=False) as draft,
+                Store.create(out, rules.record(source), name=draft.name) as new,
+            ):
+                for unit in old.units(superseded=True):  # in their order, so the same ones are superseded
+                    new.save(rules.apply(unit))
         with Store.open(out) as store:
             write_outputs(store)
             return Outcome({verdict_of(store), *(unit.verdict for unit in store.units(results=False))})
@@ -62,14 +63,6 @@ def rejudge(
         raise InputError(str(error)) from None
     except OSError as error:
         raise InputError(f"{out}: cannot write it: {error.strerror}") from None
-
-
-def _save(store: Store, unit: Unit) -> None:
-    attempt = store.begin(unit)
-    for result in unit.results:
-        store.add(attempt, result)
-    if unit.bin != NO_BIN:
-        store.finish(attempt, unit)
 
 
 class _Rules:
@@ -85,12 +78,14 @@ class _Rules:
     ) -> None:
         self.run = run
         self.guard_band = run.guard_band if guard_band is None else guard_band
-        if not 0 <= self.guard_band <= 10:
-            raise InputError("--guard-band takes a multiple of the uncertainty, from 0 to 10")
+        if not 0 <= self.guard_band <= _WIDEST_GUARD_BAND:
+            raise InputError(
+                f"--guard-band takes a multiple of the uncertainty, from 0 to {_WIDEST_GUARD_BAND}"
+            )
         if swept := [name for name in run.sweeps if name.lower() in map(str.lower, options)]:
             raise InputError(f"--option {swept[0]}: the run swept it, so each test keeps its own value")
         old_limits = Path(name) if (name := run.settings.get("limits")) else None
-        old_library = [Path(each) for each in run.settings.get("library", ())]
+        old_library = [Path(folder) for folder in run.settings.get("library", ())]
         self.limits, self.library, self.options = limits or old_limits, library or old_library, options
         self.part = self._load(options, self.limits, self.library)
         self.plan = load_plan(self.part, self.library)
@@ -103,7 +98,12 @@ class _Rules:
             self.original = None
 
     def _load(self, given: Mapping[str, str | float], limits: Path | None, library: Sequence[Path]) -> Part:
-        free = [name for each in list_parts(library) if each.name == self.run.part for name in each.options]
+        free = [
+            name
+            for listing in list_parts(library)
+            if listing.name == self.run.part
+            for name in listing.options
+        ]
         kept = {
             name: value
             for name, value in self.run.options.items()
@@ -136,30 +136,33 @@ class _Rules:
             guard_band=self.guard_band,
             options=part.options,
             bands=bands(part),
-            made_from=[run.id],
+            made_from=run.made_from or [run.id],
+            trace="",
             notes=notes,
             hashes=run.hashes | {"limits": part.limits_hash},
             settings=settings,
         )
 
     def apply(self, unit: Unit) -> Unit:
-        board = tuple(each for each in unit.conditions.items() if each[0] in self.part.board_options)
+        board = tuple(
+            (name, value) for name, value in unit.conditions.items() if name in self.part.board_options
+        )
         if board not in self._fitted:
             self._fitted[board] = self._load({**self.options, **dict(board)}, self.limits, self.library)
         part = self._fitted[board]
-        values = {(each.parameter, each.cell): each.value for each in unit.results}
-        results = [self._result(each, part, unit.temp_c, values) for each in unit.results]
-        unit = replace(unit, results=results, superseded=False)
-        if unit.bin == NO_BIN:  # never finished, and so it stays
+        values = {(result.parameter, result.cell): result.value for result in unit.results}
+        results = [self._result(result, part, unit.temp_c, values) for result in unit.results]
+        unit = replace(unit, results=results)
+        if unit.bin == UNFINISHED_BIN:  # never finished, and so it stays
             return unit
-        tested = {each.parameter for each in results}
+        tested = {result.parameter for result in results}
         results += [
             Result(parameter=name, verdict=Verdict.NOT_RUN, note="the original run did not test it")
             for name, entry in self.plan.entries.items()
             if name not in tested and self._due(entry, part, unit.temp_c)
         ]
-        unit.verdict = overall(each.verdict for each in results)
-        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, defaultdict(lambda: _UNPLANNED, self.plan.bins))
+        unit.verdict = overall(result.verdict for result in results)
+        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, self.plan.bins)
         return unit
 
     def _due(self, entry: Entry, part: Part, temp: float) -> bool:
@@ -175,7 +178,7 @@ class _Rules:
             parameter, _, bound = name.partition(".")
             if parameter not in part.parameters:
                 return True
-            if (value := getattr(part.guide(parameter, 25.0), bound or "typ")) is None:
+            if (value := getattr(part.guide(parameter, _ROOM_C), bound or "typ")) is None:
                 raise InputError(f"{entry.name}: {parameter} has no {bound or 'typ'} limit")
             names[name] = value
         return bool(when(names))
@@ -207,7 +210,8 @@ class _Rules:
         if limit is None or new.verdict is Verdict.INFO:
             return new
         moved = (new.low, new.high) != (old.low, old.high)
-        if missing := [name for name in needed if name not in known]:
+        missing = [name for name in needed if name not in known]
+        if missing:
             why = f"needs a value of {missing[0]}"
         elif parameter.span and _reaches_past(new, old):
             why = "the range is wider than the one that was tested"
@@ -228,8 +232,9 @@ class _Rules:
 
 def _reaches_past(one: Result, other: Result) -> bool:
     """Whether a limit of `one` lies beyond the same limit of `other`, or `other` lacks it."""
-    sides = ((one.low, other.low, -1), (one.high, other.high, 1))
-    return any(own is not None and (its is None or sign * own > sign * its) for own, its, sign in sides)
+    lower = one.low is not None and (other.low is None or one.low < other.low)
+    higher = one.high is not None and (other.high is None or one.high > other.high)
+    return lower or higher
 
 
 def _too_coarse(result: Result) -> bool:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -23,11 +25,35 @@ class _AsItWas(Handler):
         return None
 
 
+class _TracedRun(msgspec.Struct):
+    """The run that recorded a trace."""
+
+    id: str
+    version: str  # of ate-bench
+
+
+def _traced_run(path: Path, header: dict[str, Any]) -> _TracedRun:
+    """Refuses a trace of another release, whose methods and drivers may send other messages."""
+    if "run" not in header:  # the first release's traces name no version
+        raise InputError(
+            f"{path}: was recorded by an earlier release of ate-bench, and replays only on that one"
+        )
+    traced, running = msgspec.convert(header["run"], _TracedRun), version("ate-bench")
+    if traced.version != running:
+        raise InputError(
+            f"{path}: was recorded by ate-bench {traced.version}, and replays only on that release; this is {running}"
+        )
+    return traced
+
+
 class Replayed(Session):
+    """A session that takes every reply from the trace at `path`. `out` and `library` are as for a run."""
+
     def __init__(self, path: Path, out: Path | None = None, library: list[Path] | None = None) -> None:
         try:
             self._replay = Replay(path)
             header = self._replay.header
+            traced = _traced_run(path, header)
             request = Request.from_plain(header["request"])
             bench = msgspec.convert(header["bench"], BenchFile)
             options = msgspec.convert(header["options"], dict[str, float])
@@ -36,6 +62,8 @@ class Replayed(Session):
         request = replace(request, options={**request.options, **options}, library=library or request.library)
         super().__init__(replace(request, out=out, trace=None, chips=None), bench)
         self.clock = self._replay.clock
+        self.record.made_from = [traced.id]  # so that it never counts as a new test of its chips
+        self.record.trace = path.name
         self.record.notes.append(f"A replay of the trace {path.name}. Nothing was measured anew.")
         if self.record.hashes != header.get("hashes"):
             self.record.notes.append("The limits or the plan have changed since the trace was made.")

@@ -143,6 +143,7 @@ class Session:
             "bench": msgspec.to_builtins(self.bench),
             "options": {name: self.job.part.options[name] for name in self.job.part.examples},
             "hashes": self.record.hashes,
+            "run": {"id": self.record.id, "version": self.record.version},
         }
         try:
             return Recorder(self.request.trace, header)

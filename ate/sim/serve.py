@@ -1,8 +1,7 @@
 """A simulated bench on loopback sockets, and the bench file that leads to it."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from ate.bench.wiring import Wiring
 from ate.errors import InputError
 from ate.sim.bench import Chips, SimBench
 from instruments.sim.server import PacedClock, Server
+from reports.drafts import drafted
 
 SERIAL = "0001"
 _HEADING = "# A SIMULATED bench, written by `ate sim serve`. Its addresses hold while that command runs.\n\n"
@@ -36,11 +36,11 @@ def _at(bench: BenchFile, addresses: Mapping[str, str]) -> BenchFile:
     """The same bench at these sockets, where serial settings and other terminators do not apply."""
     instruments = {
         name: replace(
-            each,
+            instrument,
             address=addresses[name],
-            settings={key: value for key, value in each.settings.items() if key == "timeout"},
+            settings={key: value for key, value in instrument.settings.items() if key == "timeout"},
         )
-        for name, each in bench.instruments.items()
+        for name, instrument in bench.instruments.items()
     }
     return replace(bench, instruments=instruments, visa="@py")
 
@@ -49,12 +49,9 @@ def _write(path: Path, bench: BenchFile) -> None:
     text = _HEADING + tomli_w.dumps(msgspec.to_builtins(bench, builtin_types=(date,)))
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a file")
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        with drafted(path, overwrite=True) as draft:
+            draft.write_text(text, encoding="utf-8")
     except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

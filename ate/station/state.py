@@ -6,8 +6,9 @@ from typing import Any, Literal
 from ate.errors import InputError, RetestError
 from ate.files.serials import checked_serial
 from reports import units
-from reports.analysis.tally import CONTACT_BIN, Tally
+from reports.analysis.tally import Tally
 from reports.records import Result, Run, Unit, Verdict
+from reports.records.bins import CONTACT_BIN
 
 Phase = Literal["connecting", "running", "stopping", "stopped"]
 CardState = Literal["empty", "busy", "pass", "fail", "untested"]

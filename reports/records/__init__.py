@@ -32,7 +32,7 @@ class Series(Struct):
 
 
 class Plot(Struct):
-    """The evidence behind a number: the trials of a search, or a scope shot cut down to its corners."""
+    """The evidence behind a number: the trials of a search, or a scope's acquisition cut down to its corners."""
 
     x_label: str
     x_unit: str
@@ -129,6 +129,7 @@ class Run(Struct, kw_only=True):
     options: dict[str, float] = {}
     notes: list[str] = []  # what every reader must be told, such as "these options are examples"
     instruments: list[Identity] = []
-    made_from: list[str] = []  # the ids of the runs that measured it, if it is merged or rejudged
+    made_from: list[str] = []  # the ids of the runs that it is merged, rejudged or replayed from
+    trace: str = ""  # the name of the file that it is replayed from
     hashes: dict[str, str] = {}  # SHA-256 of the "limits" and "plan" in force
     settings: dict[str, Any] = {}  # what was asked for

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
 
-from reports.errors import StoreError
+from reports.errors import OutageError, StoreError
 from reports.extras import require
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ CREATE TABLE ate.results (
     PRIMARY KEY (run, number, place), FOREIGN KEY (run, number) REFERENCES ate.attempts ON DELETE CASCADE);
 """
 # So that either end notices a dead link within a minute, and lets go of its locks.
-_PATIENCE = {
+_TIMEOUTS = {
     "connect_timeout": "10",
     "keepalives_idle": "20",
     "keepalives_interval": "10",
@@ -75,10 +75,6 @@ _SESSION = """SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 10; SE
     SET lock_timeout = '120s'; SET extra_float_digits = 3"""
 
 
-class Outage(StoreError):
-    """The database cannot be reached, or broke off. A later try may work."""
-
-
 @contextmanager
 def connect(url: str, create: bool = False) -> Iterator["Connection"]:
     """A connection in autocommit mode. No error that comes out of here holds the password."""
@@ -86,7 +82,7 @@ def connect(url: str, create: bool = False) -> Iterator["Connection"]:
     import psycopg
     from psycopg.rows import dict_row
 
-    settings = _PATIENCE | _parse(url) | {"client_encoding": "utf8"}
+    settings = _TIMEOUTS | _parse(url) | {"client_encoding": "utf8"}
     try:
         conninfo = psycopg.conninfo.make_conninfo(**settings)
         with psycopg.connect(conninfo, autocommit=True, row_factory=dict_row) as db:
@@ -97,8 +93,9 @@ def connect(url: str, create: bool = False) -> Iterator["Connection"]:
         cause = str(error).strip().partition("\n")[0]
         if password := settings.get("password"):
             cause = re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "***", cause)
-        passing = isinstance(error, psycopg.OperationalError | psycopg.errors.ReadOnlySqlTransaction)
-        raise (Outage if passing else StoreError)(f"the database: {cause}") from None
+        if isinstance(error, psycopg.OperationalError | psycopg.errors.ReadOnlySqlTransaction):
+            raise OutageError(f"the database: {cause}") from None
+        raise StoreError(f"the database: {cause}") from None
 
 
 def _parse(url: str) -> dict[str, str]:
@@ -113,9 +110,9 @@ def _parse(url: str) -> dict[str, str]:
         settings = {name: str(value) for name, value in psycopg.conninfo.conninfo_to_dict(url).items()}
     except (psycopg.Error, UnicodeError):
         raise malformed from None
-    if "@" in settings.get("host", "") + settings.get("dbname", "") or re.search(
-        r"[^\d,]", settings.get("port", "")
-    ):
+    # An @ or a / in the password pushes the rest of it into one of these.
+    host, name, port = (settings.get(key, "") for key in ("host", "dbname", "port"))
+    if "@" in host or "@" in name or re.search(r"[^\d,]", port):
         raise malformed
     return settings
 
@@ -125,15 +122,13 @@ def _check_format(db: "Connection", create: bool) -> None:
         return db.execute(query).fetchone() is not None
 
     with db.transaction():
-        db.execute(
-            "SELECT pg_advisory_xact_lock(hashtextextended('ate.format', 0))"
-        )  # stations may start at once
+        # Several stations may start at once.
+        db.execute("SELECT pg_advisory_xact_lock(hashtextextended('ate.format', 0))")
         if not finds("SELECT 1 FROM pg_tables WHERE schemaname = 'ate' AND tablename = 'format'"):
             if not create:
                 raise StoreError("the database holds no runs; copy some with `ate sync`")
-            if not finds(
-                "SELECT 1 FROM pg_namespace WHERE nspname = 'ate'"
-            ):  # an administrator may have made it
+            # An administrator may have made the schema.
+            if not finds("SELECT 1 FROM pg_namespace WHERE nspname = 'ate'"):
                 db.execute("CREATE SCHEMA ate")
             db.execute(_SCHEMA)
         versions = [row["version"] for row in db.execute("SELECT version FROM ate.format")]
@@ -149,8 +144,8 @@ def to_row(record: msgspec.Struct, columns: Mapping[str, str]) -> dict[str, Any]
     if "started" in row:
         row["started"] = datetime.fromisoformat(row["started"]).astimezone(UTC)
     return {
-        name: msgspec.json.encode(each).decode() if isinstance(each, dict) else each
-        for name, each in row.items()
+        name: msgspec.json.encode(value).decode() if isinstance(value, dict) else value
+        for name, value in row.items()
     }
 
 
@@ -169,5 +164,7 @@ def _storable(value: Any) -> Any:
     if isinstance(value, str):
         return value.replace("\0", "␀")
     if isinstance(value, dict):
-        return {_storable(key): _storable(each) for key, each in value.items()}
-    return [_storable(each) for each in value] if isinstance(value, list | tuple) else value
+        return {_storable(key): _storable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    return value

@@ -9,8 +9,10 @@ from msgspec.structs import replace
 
 from reports.errors import StoreError
 from reports.records import Unit
+from reports.records.bins import UNFINISHED_BIN
+from reports.records.origin import is_derived
 from reports.storage.database import ATTEMPTS, RESULTS, RUNS, to_row
-from reports.storage.store import FILE_NAME, NO_BIN, Store
+from reports.storage.store import FILE_NAME, Store
 
 if TYPE_CHECKING:
     from reports.storage.database import Connection
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 BATCH = 50  # attempts in a transaction, which is the most that an outage undoes
 _SAME = ("serial", "started", "temp_c", "verdict", "bin")
 _HELD = f"""
-SELECT number, superseded, {", ".join(_SAME)}, CASE WHEN bin = {NO_BIN} THEN
+SELECT number, superseded, {", ".join(_SAME)}, CASE WHEN bin = {UNFINISHED_BIN} THEN
     (SELECT count(*) FROM ate.results r WHERE (r.run, r.number) = (a.run, a.number)) END AS results
 FROM ate.attempts a WHERE run = %s"""
 _RUN_COLUMNS = [*RUNS, "extra", "attempts"]
@@ -35,10 +37,10 @@ def find_runs(folder: Path) -> list[Path]:
             return [folder]
         if (folder / FILE_NAME).is_file():
             return [folder / FILE_NAME]
-        inside = sorted(each / FILE_NAME for each in folder.iterdir() if not each.name.startswith("."))
+        inside = sorted(child / FILE_NAME for child in folder.iterdir() if not child.name.startswith("."))
     except OSError as error:
         raise StoreError(f"{folder}: cannot read it: {error.strerror}") from error
-    return [each for each in inside if _may_exist(each)]
+    return [path for path in inside if _may_exist(path)]
 
 
 def _may_exist(path: Path) -> bool:
@@ -54,7 +56,7 @@ def sync_run(db: "Connection", path: Path) -> int:
     import psycopg
 
     with Store.open(path) as store:
-        if store.run.made_from:  # its attempts came from the database
+        if is_derived(store.run):  # it holds no new test
             return 0
         db.execute("SELECT pg_advisory_lock(hashtextextended(%s, 0))", [store.run.id])
         try:
@@ -80,7 +82,7 @@ def _copy(db: "Connection", store: Store) -> int:
     for number, unit in enumerate(store.units(plots=False, results=False, superseded=True), 1):
         if (old := held.pop(number, None)) is None or _changed(store, old, unit):
             due.append((number, unit))
-    if any(row["bin"] != NO_BIN for row in held.values()):
+    if any(row["bin"] != UNFINISHED_BIN for row in held.values()):
         raise _conflict(store)
     with db.transaction():
         db.execute(_SAVE_RUN, to_row(store.run, RUNS) | {"attempts": number})
@@ -103,7 +105,7 @@ def _row(store: Store, unit: Unit) -> dict[str, Any]:
 def _changed(store: Store, old: dict[str, Any], unit: Unit) -> bool:
     new = _row(store, unit)
     differs = any(old[name] != new[name] for name in _SAME)
-    if old["bin"] == NO_BIN:
+    if old["bin"] == UNFINISHED_BIN:
         differs |= old["results"] != len(unit.results)
     elif differs:  # a finished attempt never changes, but for being superseded
         raise _conflict(store)
@@ -118,9 +120,9 @@ def _conflict(store: Store) -> StoreError:
 
 
 def _in_full(store: Store, unit: Unit) -> Unit:
-    for each in store.units(unit.serial, superseded=True):
-        if (each.key, each.attempt) == (unit.key, unit.attempt):
-            return each
+    for stored in store.units(unit.serial, superseded=True):
+        if (stored.key, stored.attempt) == (unit.key, unit.attempt):
+            return stored
     raise StoreError(f"{store.path}: it is damaged: its index lacks chip {unit.serial!r}")
 
 

@@ -2,7 +2,7 @@
 
 While it is being written the file has a write-ahead log: a commit is then a plain write, which outlives the
 process, and only the end of an attempt waits for the disk. Records are kept as JSON, so that a new field with
-a default needs no new format. A closed file is sealed with a hash, since SQLite does not notice a changed value.
+a default needs no new format. A closed file holds a checksum, since SQLite does not notice a changed value.
 """
 
 import hashlib
@@ -13,19 +13,20 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
-from uuid import uuid4
 
 import msgspec
 from msgspec.structs import replace
 
+from reports.drafts import drafted
 from reports.errors import StoreError
 from reports.records import Plot, Result, Run, Unit, Verdict, overall
+from reports.records.bins import UNFINISHED_BIN
+from reports.records.origin import is_derived
 
 FILE_NAME = "results.db"
 DRAFT_PREFIX = ".new-results-"
 APPLICATION_ID = int.from_bytes(b"ATEb")
 FORMAT = 1
-NO_BIN = 0  # of an attempt that was never finished
 
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -38,7 +39,8 @@ CREATE INDEX attempts_by_serial ON attempts (serial, key);
 CREATE TABLE results (
     id INTEGER PRIMARY KEY, attempt INTEGER NOT NULL, verdict TEXT NOT NULL, record TEXT NOT NULL, plot BLOB);
 """
-_SEALED = (
+_CHECKSUM_TABLE = "seal"  # format 1 has this name for it
+_CHECKSUMMED = (
     "SELECT record FROM run",
     "SELECT id, serial, key, finished, superseded, record FROM attempts ORDER BY id",
     "SELECT id, attempt, verdict, record, plot FROM results ORDER BY id",
@@ -84,11 +86,11 @@ def _connect(path: Path, query: str) -> sqlite3.Connection:
     return sqlite3.connect(f"{uri}?{query}", uri=True, isolation_level=None, check_same_thread=False)
 
 
-def _digest(db: sqlite3.Connection) -> bytes:
+def _checksum(db: sqlite3.Connection) -> bytes:
     digest = hashlib.sha256()
     db.text_factory = bytes  # damaged text must not fail to decode
     try:
-        for query in _SEALED:
+        for query in _CHECKSUMMED:
             for row in db.execute(query):
                 digest.update(_pack(row))
     finally:
@@ -109,20 +111,11 @@ def _inspect(path: Path) -> Run:
         row = db.execute("SELECT CAST(record AS BLOB) FROM run").fetchone()
         if not (row and row[0]) or db.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
             raise sqlite3.DatabaseError("failed its integrity check")
-        sealed = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'seal'").fetchone()
-        if sealed and db.execute("SELECT CAST(sha256 AS BLOB) FROM seal").fetchone() != (_digest(db),):
-            raise sqlite3.DatabaseError("its contents changed after it was closed")
+        if db.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [_CHECKSUM_TABLE]).fetchone():
+            stored = db.execute(f"SELECT CAST(sha256 AS BLOB) FROM {_CHECKSUM_TABLE}").fetchone()
+            if stored != (_checksum(db),):
+                raise sqlite3.DatabaseError("wrong checksum: its contents changed after it was closed")
         return msgspec.json.decode(row[0], type=Run)
-
-
-def _publish(draft: Path, path: Path) -> None:
-    """Give a finished file its name, unless that is taken."""
-    try:
-        os.link(draft, path)  # unlike a rename, this never replaces
-    except OSError:
-        if path.exists():
-            raise StoreError(f"{path}: already exists, and a run is never overwritten") from None
-        draft.rename(path)  # FAT and some shares have no links
 
 
 def _drop_drafts(folder: Path) -> None:
@@ -148,7 +141,7 @@ class Store:
                 if self._db.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
                     self._db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA journal_mode = WAL")
                 self._db.executescript("PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON")
-                self._db.execute("DROP TABLE IF EXISTS seal")
+                self._db.execute(f"DROP TABLE IF EXISTS {_CHECKSUM_TABLE}")
             else:
                 self._db.execute("SELECT 1 FROM run").fetchall()
         except sqlite3.OperationalError:
@@ -158,27 +151,26 @@ class Store:
             self._db = _connect(path, "immutable=1")  # never closed, and now in a read-only folder
 
     @classmethod
-    def create(cls, folder: Path, run: Run) -> Self:
-        path = folder / FILE_NAME
+    def create(cls, folder: Path, run: Run, name: str = FILE_NAME) -> Self:
+        """Start a store for `run` in `folder`, which is made if need be. A file called `name` is never replaced."""
+        path = folder / name
         with _explained(path, "create it"):
             record = encode(run)
             folder.mkdir(parents=True, exist_ok=True)
-            # Made under another name, so that a kill leaves a whole file or none.
-            draft = folder / f"{DRAFT_PREFIX}{uuid4().hex}"
-            try:
-                with closing(_connect(draft, "mode=rwc")) as db:
-                    db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA fullfsync = ON")
-                    db.executescript(f"PRAGMA page_size = 2048; BEGIN; {_SCHEMA}")
-                    db.execute("INSERT INTO run VALUES (?)", (record,))
-                    db.execute("COMMIT")
-                _publish(draft, path)
-            finally:
-                draft.unlink(missing_ok=True)
+            with (
+                drafted(path, overwrite=False, prefix=DRAFT_PREFIX) as draft,
+                closing(_connect(draft, "mode=rwc")) as db,
+            ):
+                db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA fullfsync = ON")
+                db.executescript(f"PRAGMA page_size = 2048; BEGIN; {_SCHEMA}")
+                db.execute("INSERT INTO run VALUES (?)", (record,))
+                db.execute("COMMIT")
             _drop_drafts(folder)
             return cls(path, run, write=True)
 
     @classmethod
     def open(cls, folder_or_file: Path, write: bool = False) -> Self:
+        """Open a run's folder or its file. With `write`, more attempts can be added."""
         path = Path(folder_or_file)
         with _explained(path, "open it"):
             if path.is_dir():
@@ -188,6 +180,8 @@ class Store:
         with _explained(path, "open it"):
             run = _inspect(path)
             if write:
+                if is_derived(run):
+                    raise StoreError(f"{path}: cannot take more tests: it was made from other runs")
                 _drop_drafts(path.parent)
             return cls(path, run, write)
 
@@ -198,13 +192,14 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        """Seal the file and fold the log into it, so that it stands alone."""
+        """Add the checksum and fold the log into the file, so that it stands alone."""
         with self._lock, _explained(self.path, "close it"), closing(self._db):
             if self._writing:
                 self._writing = False
-                with suppress(sqlite3.OperationalError), self._db:  # on a full disk it stays unsealed
+                with suppress(sqlite3.OperationalError), self._db:  # on a full disk it gets no checksum
                     self._db.execute("BEGIN")
-                    self._db.execute("CREATE TABLE seal AS SELECT ? AS sha256", (_digest(self._db),))
+                    statement = f"CREATE TABLE {_CHECKSUM_TABLE} AS SELECT ? AS sha256"
+                    self._db.execute(statement, (_checksum(self._db),))
                 self._db.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
                 with suppress(sqlite3.OperationalError):  # a reader has it open: the log stays, unneeded
                     self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY")
@@ -221,7 +216,7 @@ class Store:
             self._db.execute("BEGIN")
             query = "UPDATE attempts SET superseded = 1 WHERE serial = ? AND key = ?"
             unit.attempt = self._db.execute(query, same).rowcount + 1
-            record = encode(replace(unit, verdict=Verdict.NOT_RUN, bin=NO_BIN, results=[]))
+            record = encode(replace(unit, verdict=Verdict.NOT_RUN, bin=UNFINISHED_BIN, results=[]))
             attempt = self._db.execute(
                 "INSERT INTO attempts VALUES (NULL, ?, ?, 0, 0, ?)", (*same, record)
             ).lastrowid
@@ -244,37 +239,52 @@ class Store:
         with self._lock, _explained(self.path, f"save the verdict on chip {unit.serial!r}"):
             missing = len(unit.results) > self._count(attempt)
             if unit.verdict == Verdict.PASS:
-                saved = overall(Verdict(each) for (each,) in self._results(attempt, "DISTINCT verdict"))
+                saved = overall(Verdict(name) for (name,) in self._results(attempt, "DISTINCT verdict"))
                 if missing or saved != Verdict.PASS:
                     raise StoreError(f"{self.path}: the saved results of chip {unit.serial!r} are no pass")
             record = encode(replace(unit, results=[]))
             self._durably("UPDATE attempts SET finished = 1, record = ? WHERE id = ?", record, attempt)
             del self._places[attempt]
 
+    def save(self, unit: Unit) -> None:
+        """Store a whole attempt that was made elsewhere. One that was never finished stays so."""
+        unit = replace(unit, superseded=False)  # that depends on what this store is given next
+        attempt = self.begin(unit)
+        for result in unit.results:
+            self.add(attempt, result)
+        if unit.bin != UNFINISHED_BIN:
+            self.finish(attempt, unit)
+
     def units(
         self, serial: str | None = None, *, plots: bool = True, results: bool = True, superseded: bool = False
     ) -> Iterator[Unit]:
-        """The attempts that count, or one chip's, in the order begun. Only one is in memory at a time."""
-        query = "SELECT id, finished, superseded, record FROM attempts WHERE id > ? AND superseded <= ?"
-        query += " ORDER BY id LIMIT 1" if serial is None else " AND serial = ? ORDER BY id LIMIT 1"
+        """The attempts that count, in the order begun. Only one is in memory at a time.
+
+        Args:
+            serial: Give only this chip's.
+            plots: Whether to load the results' plots.
+            results: Whether to load the results. An unfinished attempt always has them.
+            superseded: Whether to add the attempts that a retest replaced.
+        """
+        query = "SELECT id, finished, superseded, record FROM attempts WHERE id > :after"
+        if not superseded:
+            query += " AND superseded = 0"
+        if serial is not None:
+            query += " AND serial = :serial"
+        query += " ORDER BY id LIMIT 1"
         attempt = 0
         while True:
             with self._lock, _explained(self.path, "read it"):
-                rows = self._db.execute(
-                    query, [attempt, superseded, *([] if serial is None else [serial])]
-                ).fetchall()
+                rows = self._db.execute(query, {"after": attempt, "serial": serial}).fetchall()
                 if not rows:
                     return
                 attempt, finished, replaced, record = rows[0]
                 unit = msgspec.json.decode(record, type=Unit)
                 unit.superseded = bool(replaced)
                 if results or not finished:
-                    for text, plot in self._results(attempt, "record, plot" if plots else "record, NULL"):
-                        unit.results.append(_read_result(text))
-                        if plot:
-                            unit.results[-1].plot = _read_plot(plot)
+                    unit.results = self._load_results(attempt, plots)
             if not finished:
-                unit.verdict = overall([Verdict.NOT_RUN, *(each.verdict for each in unit.results)])
+                unit.verdict = overall([Verdict.NOT_RUN, *(result.verdict for result in unit.results)])
             yield unit
 
     def attempts(self, unit: Unit) -> list[Unit]:
@@ -288,6 +298,15 @@ class Store:
         if attempt not in self._places:
             raise StoreError(f"{self.path}: attempt {attempt} is finished, or was not begun here")
         return self._places[attempt]
+
+    def _load_results(self, attempt: int, plots: bool) -> list[Result]:
+        results = []
+        for record, plot in self._results(attempt, "record, plot" if plots else "record, NULL"):
+            result = _read_result(record)
+            if plot:
+                result.plot = _read_plot(plot)
+            results.append(result)
+        return results
 
     def _results(self, attempt: int, columns: str) -> list[Any]:
         query = f"SELECT {columns} FROM results WHERE id >= ? AND id < ? ORDER BY id"

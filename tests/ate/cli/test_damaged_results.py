@@ -49,10 +49,11 @@ def test_every_command_refuses_it(good, damage, tmp_path, capsys, monkeypatch):
     ):
         assert main(list(map(str, command))) == 2
         assert re.search(rf"results\.db: .*{message}", capsys.readouterr().err)
-        assert {each.name: each.read_bytes() for each in bad.iterdir()} == {"results.db": data}
+        assert {path.name: path.read_bytes() for path in bad.iterdir()} == {"results.db": data}
     assert list(tmp_path.iterdir()) == [bad]
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_is_refused_or_changes_nothing(good, tmp_path):
     def read(path):
         with Store.open(path) as store:

@@ -27,6 +27,7 @@ PASSWORD = "s3cret-word"
 GOOD = Result(parameter="VCU", cell=1, verdict=Verdict.PASS, value=0.1 + 0.2, unit="V", low=0.2, high=0.4)
 BAD = replace(GOOD, verdict=Verdict.FAIL, value=0.5)
 OTHER = replace(GOOD, parameter="IDD")
+OLD_REPLAY = "A replay of the trace bug.jsonl. Nothing was measured anew."
 minutes = itertools.count()
 
 
@@ -126,14 +127,14 @@ def now():
 
 
 def save(store, serial, *results, finish=True, **fields):
-    verdict = overall(each.verdict for each in results)
+    verdict = overall(result.verdict for result in results)
     usual = {"lot": store.run.lot, "station": store.run.station, "temp_c": 25.0, "started": now()}
     unit = Unit(
         serial=serial, verdict=verdict, bin=1 + (verdict != "PASS"), results=[*results], **usual | fields
     )
     attempt = store.begin(unit)
-    for each in results:
-        store.add(attempt, each)
+    for result in results:
+        store.add(attempt, result)
     if finish:
         store.finish(attempt, unit)
     return attempt, unit
@@ -195,7 +196,7 @@ def test_an_old_copy_removes_only_what_was_unfinished(db, runs, station, tmp_pat
     save(store, "B", BAD)
     shutil.copytree(runs, tmp_path / "after power loss")
     save(store, "C", GOOD, finish=False)
-    assert [main(["sync", str(each)]) for each in (runs, tmp_path / "after power loss")] == [0, 0]
+    assert [main(["sync", str(folder)]) for folder in (runs, tmp_path / "after power loss")] == [0, 0]
     assert main(["sync", str(tmp_path / "older")]) == 2
     with Store.open(tmp_path / "older/north", write=True) as fork:
         save(fork, "B", GOOD)
@@ -223,7 +224,7 @@ def test_stations_copy_at_once(db, runs, station, monkeypatch):
             save(store, str(serial), GOOD, OTHER)
     with ThreadPoolExecutor(5) as pool:
         folders = [runs / "a", runs / "b", runs / "c", runs, runs]
-        assert list(pool.map(main, [["sync", str(each)] for each in folders])) == [0] * 5
+        assert list(pool.map(main, [["sync", str(folder)] for folder in folders])) == [0] * 5
     assert counts(db) == [3, 30, 60]
 
 
@@ -257,6 +258,7 @@ def test_watching_resumes_after_a_crash_in_mid_copy(db, runs, station, monkeypat
     assert err.count("the database:") == 2 and PASSWORD not in err
     with Store.open(tmp_path / "half") as half:  # A's pass is known to be superseded
         assert [(unit.serial, unit.verdict) for unit in half.units()] == [("B", "PASS"), ("A", "NOT_RUN")]
+        assert [unit.soft_bin for unit in half.units("A")] == [901]
 
 
 @pytest.mark.parametrize(
@@ -272,7 +274,7 @@ def test_no_password_is_printed(db, runs, station, capsys, password, status):
 
 def test_bad_input(db, runs, station, tmp_path, capsys, monkeypatch):
     def refusal(*arguments):
-        assert main([str(each) for each in arguments]) == 2
+        assert main([str(argument) for argument in arguments]) == 2
         return capsys.readouterr().err
 
     ask = ["report", "--part", "PART-A", "--out", tmp_path / "out"]
@@ -313,6 +315,44 @@ def test_a_later_test_on_another_station_supersedes(db, station, report):
     assert counts(db) == [3, 5, 5]
 
 
+def test_a_replay_does_not_replace_a_later_failure(db, runs, report, tmp_path):
+    run = ["run", "HY2131-AF1A", "--sim", "--only", "IDD", "--lot", "L1", "--station", "north"]
+    trace = str(tmp_path / "first.jsonl")
+    assert main([*run, "--trace", trace, "--out", str(runs / "1")]) == 0
+    assert main([*run, "--sim-set", "IDD=20uA", "--out", str(runs / "2")]) == 1
+    assert main(["replay", trace, "--out", str(runs / "3")]) == 0
+    with Store.open(runs / "1", write=True) as first:  # both may have begun in the same second
+        first.update(replace(first.run, started="2001-01-01T00:00:00+00:00"))
+    assert report("--part", "HY2131-AF1A").verdicts == [("0001", "north", "FAIL")]
+    assert counts(db)[0] == 2
+
+
+@pytest.mark.parametrize("already_copied", [False, True])
+def test_nor_does_a_replay_of_the_first_release(db, runs, station, report, monkeypatch, already_copied):
+    north = station("north")
+    save(north, "1", GOOD)
+    save(north, "1", BAD)
+    save(station("replay", notes=[OLD_REPLAY], planned=5), "1", GOOD)
+    if already_copied:
+        with monkeypatch.context() as first_release:
+            first_release.setattr(database_sync, "is_derived", lambda run: False)
+            assert main(["sync", str(runs)]) == 0
+    made = report()
+    assert (made.verdicts, made.run.planned) == ([("1", "north", "FAIL")], 1)
+    assert counts(db)[0] == (2 if already_copied else 1)
+    assert ("replays of a trace: 1" in made.notes) == already_copied
+
+
+def test_real_tests_that_were_added_to_such_a_replay_count(station, report):
+    north, resumed = station("north"), station("replay", notes=[OLD_REPLAY])
+    save(north, "1", BAD)
+    save(north, "2", GOOD)
+    save(resumed, "1", GOOD)
+    resumed.update(replace(resumed.run, notes=[OLD_REPLAY, f"Resumed at {now()} by Ann."]))
+    save(resumed, "2", BAD)
+    assert report().verdicts == [("1", "north", "FAIL"), ("2", "replay", "FAIL")]
+
+
 def test_a_narrower_test_never_makes_a_pass(station, report):
     whole, part = station("whole"), station("part", settings={"only": ["IDD"]})
     other_plan = station("other", hashes={"plan": "x"})
@@ -325,6 +365,8 @@ def test_a_narrower_test_never_makes_a_pass(station, report):
     made = report()
     verdicts = {serial: verdict for serial, _, verdict in made.verdicts}
     assert verdicts == {"1": "FAIL", "2": "PASS", "3": "FAIL", "4": "FAIL", "5": "NOT_RUN"}
+    (incomplete,) = [unit for unit in made.units if unit.serial == "5"]
+    assert (incomplete.bin, incomplete.soft_bin, incomplete.bin_name) == (9, 901, "Not fully tested")
     assert "only part of the plan: IDD" in made.notes and "plans differ" in made.notes
 
 

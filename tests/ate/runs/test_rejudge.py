@@ -10,6 +10,7 @@ from reports.storage.database_sync import sync_run
 from reports.storage.store import Store
 
 PART = "HY2131-AF1A"
+OTHER_PARTS = ["HY2151", "HY2540", "LV51134T", "R5651T103CA"]
 VCU = "VCU - 20mV,VCU,VCU + 20mV"
 WIDE = (VCU, "VCU - 90mV,VCU,VCU + 90mV")
 
@@ -38,7 +39,9 @@ def rejudged(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("part", [PART, "HY2151", "HY2540", "LV51134T", "R5651T103CA"])
+@pytest.mark.parametrize(
+    "part", [PART, *(pytest.param(part, marks=pytest.mark.slow) for part in OTHER_PARTS)]
+)
 def test_the_same_limits_change_nothing(simulate, rejudged, part):
     ran = simulate(part)
     again = rejudged(ran)
@@ -120,10 +123,11 @@ def test_options_and_guard_band(simulate, rejudged):
     assert "guard band" not in repr((freed.run.notes, freed.results)).lower()
 
 
+@pytest.mark.slow
 def test_a_check_that_other_options_call_for_was_not_run(simulate, rejudged):
     ran = simulate("HY2540", options={"VCU": 4.25, "VCR": 4.2})
     again = rejudged(ran, None, "--option", "VCR=4.05")
-    assert "the original run did not test it" in [each.note for each in again.results]
+    assert "the original run did not test it" in [result.note for result in again.results]
 
 
 def test_swept_components_keep_their_own_limits(simulate, rejudged):
