@@ -1,1 +1,4 @@
-"""What came of a run: records, the store, statistics and exports."""
+"""What came of a run. Results flow up through the folders:
+
+records -> storage -> analysis (one data set) -> html -> exports
+"""

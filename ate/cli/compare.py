@@ -10,12 +10,14 @@ from msgspec.structs import asdict
 
 from ate.cli.grr import figure, heading, print_json, print_table
 from ate.errors import InputError
-from reports.analysis.compare import Comparison, Shift, compare
-from reports.analysis.grr import StudyError
-from reports.errors import StoreError
+from reports.analysis.compare import RunComparison, RunShift, compare
+from reports.analysis.dataset import DataSet
+from reports.errors import StoreError, StudyError
 from reports.exports.tables import inert
 from reports.storage.store import Store
 from reports.units import engineering
+
+_EXCEEDS = {True: "YES", False: "no", None: ""}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     try:
         with Store.open(args.a) as a, Store.open(args.b) as b:
-            comparison = compare(a, b, args.paired)
+            comparison = compare(DataSet(a), DataSet(b), args.paired)
     except StoreError as error:
         raise InputError(str(error)) from None
     except StudyError as error:
@@ -52,34 +54,41 @@ def main(args: Namespace) -> int:
         print(f"Shift from A ({args.a}) to B ({args.b})\n")
         headings = ("Parameter", "Chips", "Mean A", "Mean B", "Shift", f"± {100 * comparison.confidence:g} %")
         print_table((*headings, "% window", "Uncertainty", "Exceeds it"), map(_row, comparison.shifts))
-    changes = [
-        f"Chip {each.serial} went from {each.a} to {each.b}"
-        + f": {', '.join(each.parameters)}" * bool(each.parameters)
-        for each in comparison.changes
-    ]
-    for line in (*comparison.notes, *(changes or ["No chip's verdict changed."] * comparison.paired)):
+    for line in (*comparison.notes, *_changes(comparison)):
         print(line, file=sys.stderr if args.format == "csv" else sys.stdout)
     return 0
 
 
-def _row(each: Shift) -> tuple[str, ...]:
-    half = None if each.ci_high is None else each.ci_high - each.shift
+def _changes(comparison: RunComparison) -> list[str]:
+    if comparison.paired and not comparison.changes:
+        return ["No chip's verdict changed."]
+    lines = []
+    for change in comparison.changes:
+        line = f"Chip {change.serial} went from {change.a} to {change.b}"
+        if change.parameters:
+            line += f": {', '.join(change.parameters)}"
+        lines.append(line)
+    return lines
+
+
+def _row(shift: RunShift) -> tuple[str, ...]:
+    half = None if shift.ci_high is None else shift.ci_high - shift.shift
     return (
-        heading(each.parameter, each.cell, each.temp_c, each.conditions),
-        str(each.n_a) if each.n_a == each.n_b else f"{each.n_a}, {each.n_b}",
-        *(engineering(mean, each.unit) for mean in (each.mean_a, each.mean_b)),
-        *(engineering(value, each.unit, digits=3) for value in (each.shift, half)),
-        figure(each.window_percent, "+.1f"),
-        engineering(each.uncertainty, each.unit, digits=2),
-        {True: "YES", False: "no", None: ""}[each.exceeds_uncertainty],
+        heading(shift.parameter, shift.cell, shift.temp_c, shift.conditions),
+        str(shift.n_a) if shift.n_a == shift.n_b else f"{shift.n_a}, {shift.n_b}",
+        *(engineering(mean, shift.unit) for mean in (shift.mean_a, shift.mean_b)),
+        *(engineering(value, shift.unit, digits=3) for value in (shift.shift, half)),
+        figure(shift.window_percent, "+.1f"),
+        engineering(shift.uncertainty, shift.unit, digits=2),
+        _EXCEEDS[shift.exceeds_uncertainty],
     )
 
 
-def _print_csv(comparison: Comparison) -> None:
+def _print_csv(comparison: RunComparison) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # Windows would write a redirected file in its code page
         sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow((*Shift.__struct_fields__, "paired", "simulated"))
+    writer.writerow((*RunShift.__struct_fields__, "paired", "simulated"))
     for shift in comparison.shifts:
         writer.writerow(map(_cell, (*asdict(shift).values(), comparison.paired, comparison.simulated)))
 

@@ -3,7 +3,6 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import msgspec
@@ -11,10 +10,16 @@ import msgspec
 from ate.errors import InputError, at
 from ate.files.grr_table import COLUMNS, read_trials
 from ate.formulas.quantities import parse_quantity
-from reports.analysis.grr import ALPHA, Study, StudyError, Where, analyse, analyse_runs
-from reports.errors import StoreError
+from reports.analysis.anova import ALPHA, GaugeStudy, analyse
+from reports.analysis.dataset import DataSet
+from reports.analysis.grr import analyse_runs
+from reports.analysis.samples import SampleKey
+from reports.errors import StoreError, StudyError
 from reports.storage.store import Store
 from reports.units import engineering, setting
+
+_NARROWEST_TOLERANCE = 1e-100  # a share of a narrower one could overflow
+_POOLED = {True: "yes", False: "no", None: ""}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,7 +50,10 @@ def main(args: Namespace) -> int:
             f"{args.files[runs.index(False)]}: is not a run's folder; give either runs or tables"
         )
     try:
-        (_of_runs if all(runs) else _of_tables)(args)
+        if all(runs):
+            _of_runs(args)
+        else:
+            _of_tables(args)
     except StoreError as error:
         raise InputError(str(error)) from None
     except StudyError as error:
@@ -57,30 +65,26 @@ def _of_tables(args: Namespace) -> None:
     trials, unit = read_trials(args.files)
     with at("--tolerance"):
         tolerance = None if args.tolerance is None else parse_quantity(args.tolerance, unit or None)
-        if tolerance is not None and tolerance < 1e-100:
+        if tolerance is not None and tolerance < _NARROWEST_TOLERANCE:
             raise InputError("give the width between the limits, which is above 0")
     study = analyse(trials, tolerance, args.alpha)
     if args.format == "json":
         print_json(study)
         return
     print(f"Parts: {study.parts}, appraisers: {study.appraisers}, trials: {study.trials}\n")
-    sources = [
-        (name, str(each.df), *(figure(n, ".6g") for n in (each.ss, each.ms, each.f)), figure(each.p, ".3f"))
-        for name, each in study.anova.items()
-    ]
+    sources = []
+    for name, source in study.anova.items():
+        numbers = (figure(number, ".6g") for number in (source.ss, source.ms, source.f))
+        sources.append((name, str(source.df), *numbers, figure(source.p, ".3f")))
     print_table(("Source", "df", "SS", "MS", "F", "p"), sources)
     if study.pooled is not None:
         verdict = "not significant, and is pooled" if study.pooled else "significant, and is kept"
         print(f"At alpha = {study.alpha:g} the interaction is {verdict}.\n")
-    components = [
-        (
-            name,
-            figure(each.variance, ".6g"),
-            engineering(each.sd, unit),
-            *map(figure, (each.percent_variance, each.percent_sd, each.percent_tolerance)),
-        )
-        for name, each in study.components.items()
-    ]
+    components = []
+    for name, component in study.components.items():
+        spread = (figure(component.variance, ".6g"), engineering(component.sd, unit))
+        shares = (component.percent_variance, component.percent_sd, component.percent_tolerance)
+        components.append((name, *spread, *map(figure, shares)))
     print_table(("Component", "Variance", "SD", "% variance", "% SD", "% tolerance"), components)
     print(
         f"GRR is {study.grr_percent:.2f} % of the total standard deviation; ndc = {study.ndc or 'unknown'}."
@@ -92,19 +96,21 @@ def _of_tables(args: Namespace) -> None:
 def _of_runs(args: Namespace) -> None:
     if args.tolerance is not None:
         raise InputError("--tolerance is for a table; a run's limits give its tolerances")
-    with ExitStack() as stack:
-        stores = [stack.enter_context(Store.open(path)) for path in args.files]
-        found = analyse_runs(stores, args.alpha)
-    part, simulated = stores[0].run.part, any(store.run.simulated for store in stores)
-    studies = {where: each for where, each in found.items() if isinstance(each, Study)}
-    skipped = {where: each for where, each in found.items() if isinstance(each, str)}
+    runs = []
+    for path in args.files:
+        with Store.open(path) as store:
+            runs.append(DataSet(store))
+    found = analyse_runs(runs, args.alpha)
+    part, simulated = runs[0].run.part, any(data.run.simulated for data in runs)
+    studies = {key: study for key, study in found.items() if isinstance(study, GaugeStudy)}
+    skipped = {key: why for key, why in found.items() if isinstance(why, str)}
     if args.format == "json":
         print_json(
             {
                 "part": part,
                 "simulated": simulated,
-                "studies": [where.plain() | msgspec.to_builtins(each) for where, each in studies.items()],
-                "skipped": [where.plain() | {"reason": why} for where, why in skipped.items()],
+                "studies": [key.plain() | msgspec.to_builtins(study) for key, study in studies.items()],
+                "skipped": [key.plain() | {"reason": why} for key, why in skipped.items()],
             }
         )
         return
@@ -113,27 +119,29 @@ def _of_runs(args: Namespace) -> None:
         print("SIMULATED: these figures rest on a simulated bench.")
     headings = ("Parameter", "Chips × appraisers × trials", "Repeatability", "Reproducibility")
     print_table(
-        (*headings, "% SD", "% tolerance", "ndc", "Pooled"), [_row(*each) for each in studies.items()]
+        (*headings, "% SD", "% tolerance", "ndc", "Pooled"),
+        [_row(key, study) for key, study in studies.items()],
     )
-    notes: dict[str, list[Where]] = {}
-    for where, each in found.items():
-        for note in each.notes if isinstance(each, Study) else [f"Not analysed: {each}."]:
-            notes.setdefault(note, []).append(where)
+    notes: dict[str, list[SampleKey]] = {}
+    for key, study in found.items():
+        remarks = study.notes if isinstance(study, GaugeStudy) else [f"Not analysed: {study}."]
+        for note in remarks:
+            notes.setdefault(note, []).append(key)
     for note, places in notes.items():
-        names = ", ".join(dict.fromkeys(where.parameter for where in places))
+        names = ", ".join(dict.fromkeys(key.parameter for key in places))
         print(note if studies.keys() <= set(places) else f"{names}: {note}")
 
 
-def _row(where: Where, study: Study) -> tuple[str, ...]:
+def _row(key: SampleKey, study: GaugeStudy) -> tuple[str, ...]:
     spreads = (study.components.get(name) for name in ("repeatability", "reproducibility"))
     return (
-        heading(where.parameter, where.cell, where.temp_c, dict(where.conditions)),
+        heading(key.parameter, key.cell, key.temp_c, dict(key.conditions)),
         f"{study.parts} × {study.appraisers} × {study.trials}",
-        *(engineering(each.sd, where.unit, digits=3) if each else "" for each in spreads),
+        *(engineering(spread.sd, key.unit, digits=3) if spread else "" for spread in spreads),
         figure(study.grr_percent),
         figure(study.tolerance_percent),
         figure(study.ndc, "d"),
-        {True: "yes", False: "no", None: ""}[study.pooled],
+        _POOLED[study.pooled],
     )
 
 

@@ -1,24 +1,27 @@
 """The shift from one run to another."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from statistics import fmean, variance
 
 from msgspec import Struct
 
-from reports.analysis.grr import Reading, StudyError, Where, f_tail, readings
-from reports.analysis.summary import tally_of
+from reports.analysis.anova import f_tail
+from reports.analysis.dataset import DataSet
+from reports.analysis.samples import RepeatReading, SampleKey
+from reports.analysis.tally import ChipId
+from reports.errors import StudyError
 from reports.records import Run, Verdict, overall
-from reports.storage.store import Store
 
 CONFIDENCE = 0.95
+_T_RANGE = (1.0, 16.0)  # at this confidence, t is between 1.96 and 12.71
+_T_RESOLUTION = 1e-9
 
-Chip = tuple[str, str]  # lot and serial
-Naming = Callable[[str, str], Chip]  # the same for what is taken to be the same chip
+_Naming = Callable[[ChipId], ChipId]  # gives one name to what is taken to be the same chip
 
 
-class Shift(Struct, kw_only=True):
+class RunShift(Struct, kw_only=True):
     parameter: str
     cell: int | None
     temp_c: float
@@ -37,7 +40,7 @@ class Shift(Struct, kw_only=True):
     verdict_changed: list[str]  # serials
 
 
-class Change(Struct):
+class VerdictChange(Struct):
     lot: str
     serial: str
     a: Verdict
@@ -45,24 +48,27 @@ class Change(Struct):
     parameters: list[str]  # whose verdicts differ
 
 
-class Comparison(Struct, kw_only=True):
+class RunComparison(Struct, kw_only=True):
     a: str  # the runs' ids
     b: str
     simulated: bool
     paired: bool
     confidence: float
     notes: list[str]
-    shifts: list[Shift]
-    changes: list[Change]
+    shifts: list[RunShift]
+    changes: list[VerdictChange]
 
 
 @cache
 def t_critical(df: float) -> float:
     """Student's t for a two-sided interval. Its square is F with one degree of freedom above."""
-    low, high = 1.0, 16.0
-    while high - low > 1e-9:
+    low, high = _T_RANGE
+    while high - low > _T_RESOLUTION:
         middle = (low + high) / 2
-        low, high = (middle, high) if f_tail(middle**2, 1, df) > 1 - CONFIDENCE else (low, middle)
+        if f_tail(middle**2, 1, df) > 1 - CONFIDENCE:
+            low = middle
+        else:
+            high = middle
     return high
 
 
@@ -70,48 +76,64 @@ def half_width(*samples: Sequence[float]) -> float | None:
     """Of the interval for one sample's mean, or by Welch's method for the difference of two means."""
     if min(map(len, samples)) < 2:
         return None
-    shares = [(variance(each) / len(each), len(each) - 1) for each in samples]
-    if not (total := sum(share for share, _ in shares)):
+    shares = [(variance(sample) / len(sample), len(sample) - 1) for sample in samples]
+    total = sum(share for share, _ in shares)
+    if not total:
         return 0.0
-    return t_critical(1 / sum((share / total) ** 2 / df for share, df in shares)) * math.sqrt(total)
+    welch_df = 1 / sum((share / total) ** 2 / df for share, df in shares)
+    return t_critical(welch_df) * math.sqrt(total)
 
 
-def compare(a: Store, b: Store, paired: bool | None = None) -> Comparison:
-    """Unless `paired` says otherwise, chips are the same if their part, lot and serial are."""
-    by_serial = bool(paired)
+class _Side:
+    """One run's sample, by chip. A chip counts once, since its repeats are not independent of each other."""
 
-    def naming(lot: str, serial: str) -> Chip:
-        return "" if by_serial else lot, serial
+    def __init__(self, data: DataSet, key: SampleKey, naming: _Naming) -> None:
+        sample = data.samples.get(key)
+        readings = {naming(reading.chip): reading for reading in sample.readings()} if sample else {}
+        self.verdicts = {chip: overall(reading.verdicts) for chip, reading in readings.items()}
+        self.values = {chip: reading.value for chip, reading in readings.items() if reading.value is not None}
+        self._repeats = list(sample.repeats()) if sample else []
+        self._naming = naming
 
-    tallies = [tally_of(store).chips for store in (a, b)]
-    before, after = ({naming(*chip): (chip, each.verdict) for chip, each in t.items()} for t in tallies)
-    shared = [chip for chip in before if chip in after]
+    def repeats_of(self, chips: dict[ChipId, float]) -> list[RepeatReading]:
+        return [repeat for repeat in self._repeats if self._naming(repeat.chip) in chips]
+
+
+def compare(a: DataSet, b: DataSet, paired: bool | None = None) -> RunComparison:
+    """The shift from `a` to `b`. Unless `paired` says otherwise, chips are the same if part, lot and serial are."""
+    by_serial_alone = bool(paired)
+
+    def naming(chip: ChipId) -> ChipId:
+        _, serial = chip
+        return ("", serial) if by_serial_alone else chip
+
+    before = {naming(chip): chip for chip in a.tally.chips}
+    after = {naming(chip): chip for chip in b.tally.chips}
+    shared = [name for name in before if name in after]
     if paired and not shared:
         raise StudyError("the runs share no serial, so they cannot be paired")
-    if len(before) + len(after) < sum(map(len, tallies)):
+    if len(before) < len(a.tally.chips) or len(after) < len(b.tally.chips):
         raise StudyError("a run has the same serial in two lots, so chips cannot be paired by serial alone")
     if paired is None:
         paired = bool(shared) and a.run.part == b.run.part
 
-    first, second = readings(a), readings(b)
     shifts, unmatched = [], []
-    changed: dict[Chip, list[str]] = {}
-    for where in first | second:
-        old, new = (_by_chip(run.get(where, ()), naming) for run in (first, second))
-        flipped = [
-            chip for chip in old if paired and chip in new and _verdict(old[chip]) != _verdict(new[chip])
-        ]
-        for chip in flipped:
-            changed.setdefault(chip, []).append(where.parameter)
-        if shift := _shift(where, old, new, paired, [serial for _, serial in flipped]):
+    changed_parameters: dict[ChipId, list[str]] = {}
+    for key in a.samples | b.samples:
+        old, new = _Side(a, key, naming), _Side(b, key, naming)
+        flipped = _flipped(old, new) if paired else []
+        for name in flipped:
+            changed_parameters.setdefault(name, []).append(key.parameter)
+        if shift := _shift(key, old, new, paired, [serial for _, serial in flipped]):
             shifts.append(shift)
-        elif _means(old) or _means(new):
-            unmatched.append(where)
-    changes = [
-        Change(*before[chip][0], before[chip][1], after[chip][1], list(dict.fromkeys(changed.get(chip, ()))))
-        for chip in shared
-        if paired and before[chip][1] != after[chip][1]
-    ]
+        elif old.values or new.values:
+            unmatched.append(key)
+    changes = []
+    for name in shared:
+        was, now = a.tally.chips[before[name]].verdict, b.tally.chips[after[name]].verdict
+        if paired and was != now:
+            parameters = list(dict.fromkeys(changed_parameters.get(name, ())))
+            changes.append(VerdictChange(*before[name], was, now, parameters))
     if not shifts and not changes:
         raise StudyError(
             "the runs have no values of the same parameter at the same temperature and conditions"
@@ -125,9 +147,9 @@ def compare(a: Store, b: Store, paired: bool | None = None) -> Comparison:
     else:
         notes.append(f"Paired by serial: {len(shared)} of A's {len(before)} chips and B's {len(after)}.")
     if unmatched:
-        names = ", ".join(dict.fromkeys(f"{each.parameter} at {each.temp_c:g} °C" for each in unmatched))
+        names = ", ".join(dict.fromkeys(f"{key.parameter} at {key.temp_c:g} °C" for key in unmatched))
         notes.append(f"Left out where only one run has values: {names}.")
-    return Comparison(
+    return RunComparison(
         a=a.run.id,
         b=b.run.id,
         simulated=a.run.simulated or b.run.simulated,
@@ -152,48 +174,32 @@ def _differences(a: Run, b: Run) -> list[str]:
     return notes
 
 
-def _by_chip(found: Iterable[Reading], naming: Naming) -> dict[Chip, list[Reading]]:
-    chips: dict[Chip, list[Reading]] = {}
-    for each in found:
-        chips.setdefault(naming(each.lot, each.serial), []).append(each)
-    return chips
+def _flipped(old: _Side, new: _Side) -> list[ChipId]:
+    """The chips of both runs whose verdicts differ."""
+    return [chip for chip, was in old.verdicts.items() if chip in new.verdicts and new.verdicts[chip] != was]
 
 
-def _verdict(repeats: list[Reading]) -> Verdict:
-    return overall(each.verdict for each in repeats)
-
-
-def _means(chips: dict[Chip, list[Reading]]) -> dict[Chip, float]:
-    """A chip counts once, since its repeats are not independent of each other."""
-    values = {chip: [each.value for each in own if each.value is not None] for chip, own in chips.items()}
-    return {chip: fmean(own) for chip, own in values.items() if own}
-
-
-def _shift(
-    where: Where,
-    old: dict[Chip, list[Reading]],
-    new: dict[Chip, list[Reading]],
-    paired: bool,
-    flipped: list[str],
-) -> Shift | None:
-    a, b = _means(old), _means(new)
+def _shift(key: SampleKey, old: _Side, new: _Side, paired: bool, flipped: list[str]) -> RunShift | None:
+    a, b = old.values, new.values
     if paired:
-        a, b = ({chip: run[chip] for chip in a if chip in b} for run in (a, b))
+        a = {chip: value for chip, value in a.items() if chip in b}
+        b = {chip: b[chip] for chip in a}
     if not a or not b:
         return None
-    samples = [[b[chip] - a[chip] for chip in a]] if paired else [list(a.values()), list(b.values())]
-    half = half_width(*samples)
+    if paired:
+        differences = [b[chip] - a[chip] for chip in a]
+        half = half_width(differences)
+    else:
+        half = half_width(list(a.values()), list(b.values()))
     mean_a, mean_b = fmean(a.values()), fmean(b.values())
     shift = mean_b - mean_a
-    window = min((each.window for chip in a for each in old[chip] if each.window), default=None)
+    window = min((repeat.window for repeat in old.repeats_of(a) if repeat.window), default=None)
     # A bench's error is mostly common to its readings, so it does not shrink with their number.
-    stated = [
-        [each.uncertainty for chip in used for each in run[chip] if each.uncertainty is not None]
-        for run, used in ((old, a), (new, b))
-    ]
-    uncertainty = math.hypot(*map(fmean, stated)) if all(stated) else None
-    return Shift(
-        **where.plain(),
+    stated_a = [repeat.uncertainty for repeat in old.repeats_of(a) if repeat.uncertainty is not None]
+    stated_b = [repeat.uncertainty for repeat in new.repeats_of(b) if repeat.uncertainty is not None]
+    uncertainty = math.hypot(fmean(stated_a), fmean(stated_b)) if stated_a and stated_b else None
+    return RunShift(
+        **key.plain(),
         n_a=len(a),
         n_b=len(b),
         mean_a=mean_a,

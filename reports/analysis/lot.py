@@ -9,77 +9,69 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from reports.analysis.dataset import DataSet
 from reports.analysis.samples import Sample
-from reports.analysis.statistics import (
-    FEWEST_FOR_CPK,
-    FEWEST_FOR_PAT,
-    Pat,
-    Values,
-    cpk,
-    deviation,
-    part_average,
-)
-from reports.analysis.summary import Summary
-from reports.analysis.tally import ChipId, judged
+from reports.analysis.statistics import FEWEST_FOR_PAT, Pat, Values, deviation, part_average, worst_cpk
+from reports.analysis.tally import ChipId, ChipOutcome, chip_of, judged
 from reports.records import Plot, Result, Series, Unit, Verdict
 
-_MOST_BLOCKS, _FEWEST_IN_BLOCK = 40, 10
-_FEWEST_IN_GROUP = 5
+_MOST_BLOCKS = 40  # points in a trend
+_FEWEST_IN_BLOCK = 10  # chips behind each of them
+_FEWEST_IN_GROUP = 5  # chips, for a site's, station's or lot's mean
+_TREND_QUANTILES = (0.1, 0.5, 0.9)
 _CHANCE = 4  # standard errors; at 3, a report's many comparisons would often show a difference by chance
 
 
-class Parameter:
+class ParameterStatistics:
     """A sample and its statistics. `passing` says of each unit whether its chip passed."""
 
     def __init__(self, sample: Sample, passing: NDArray[np.bool_]) -> None:
         self.sample = sample
-        self.column = column = sample.column()
-        self.count = len(column.values)
-        self.good = passing[column.owners]
-        self.limited = column.low is not None or column.high is not None
-        self.sigma = deviation(column.values)
-        self.cpk = self._cpk(column.values)
-        self.passing_cpk = self._cpk(column.values[self.good])
+        self.distribution = chips = sample.distribution()
+        self.count = len(chips.values)  # of the chips that have a value
+        self.tested = sample.chips_with(Verdict.PASS, Verdict.FAIL)
+        self.failed = sample.chips_with(Verdict.FAIL)
+        self.good = passing[chips.owners]
+        self.limited = chips.low is not None or chips.high is not None
+        self.sigma = deviation(chips.values)
+        self.cpk = self._cpk(chips.values)
+        self.passing_cpk = self._cpk(chips.values[self.good])
         self.pats: dict[str, Pat] = {}  # by lot
         self.mean = Result(
-            parameter=sample.first.parameter,
-            cell=sample.first.cell,
+            parameter=sample.model.parameter,
+            cell=sample.model.cell,
             verdict=Verdict.INFO,
-            value=float(column.values.mean()) if self.count else None,
-            unit=column.unit,
-            low=column.low,
-            typ=None if column.scale else sample.first.typ,
-            high=column.high,
-            by_design=sample.first.by_design,
+            value=float(chips.values.mean()) if self.count else None,
+            unit=chips.unit,
+            low=chips.low,
+            typ=None if chips.scale else sample.model.typ,
+            high=chips.high,
+            by_design=sample.model.by_design,
         )
-        self.extremes = (float(column.values.min()), float(column.values.max())) if self.count else None
 
     def _cpk(self, values: Values) -> float | str:
         """The index, or why there is none."""
-        if not self.count or not self.limited:
+        if not self.count:
             return ""
-        if len(values) < FEWEST_FOR_CPK:
-            return "too few"
-        index = cpk(values, self.column.low, self.column.high)
-        return "no spread" if index is None else index
+        return worst_cpk([(values, self.distribution.low, self.distribution.high)])
 
     def trend(self) -> list[tuple[float, ...]]:
         """For each block of values in the order tested: its middle, and its 10th, 50th and 90th percentile."""
-        values = self.column.values
+        values = self.distribution.values
         return [
-            (float(block.mean()) + 1, *map(float, np.quantile(values[block], (0.1, 0.5, 0.9))))
+            (float(block.mean()) + 1, *map(float, np.quantile(values[block], _TREND_QUANTILES)))
             for block in _blocks(self.count)
         ]
 
 
 class Outlier(NamedTuple):
-    parameter: Parameter
+    parameter: ParameterStatistics
     value: float
     pat: Pat
 
 
 @dataclass
-class Group:
+class ChipGroup:
     """A site, station or lot. A chip belongs to the one that first judged it, wherever it was retested."""
 
     chips: int = 0
@@ -89,11 +81,19 @@ class Group:
     failures: Counter[str] = field(default_factory=Counter)
     low_yield: bool = False
 
+    def add(self, first: ChipOutcome, now: ChipOutcome) -> None:
+        self.chips += 1
+        if first.verdict == Verdict.PASS:
+            self.first_pass += 1
+        if now.verdict == Verdict.PASS:
+            self.final += 1
+        self.failures.update(first.failed)
 
-class Shift(NamedTuple):
+
+class GroupShift(NamedTuple):
     """How the groups' means of one parameter differ, among passing chips."""
 
-    parameter: Parameter
+    parameter: ParameterStatistics
     means: dict[str, float]
     lowest: str
     highest: str
@@ -102,10 +102,10 @@ class Shift(NamedTuple):
     marked: bool
 
 
-class Comparison(NamedTuple):
+class GroupComparison(NamedTuple):
     kind: str
-    groups: dict[str, Group]
-    shifts: list[Shift]
+    groups: dict[str, ChipGroup]
+    shifts: list[GroupShift]
 
 
 def _blocks(count: int) -> list[NDArray[np.int64]]:
@@ -114,58 +114,66 @@ def _blocks(count: int) -> list[NDArray[np.int64]]:
     return np.array_split(np.arange(count, dtype=np.int64), number) if number > 1 else []
 
 
-def parameters(summary: Summary) -> list[list[Parameter]]:
-    chips = summary.tally.chips
-    passing = np.array([chips[u.lot, u.serial].verdict == Verdict.PASS for u in summary.samples.units], bool)
-    return [[Parameter(each, passing) for each in group] for group in summary.samples.by_parameter().values()]
+def parameters(data: DataSet) -> list[list[ParameterStatistics]]:
+    """A list for each parameter, in the order of testing, with its samples from cold to hot."""
+    passing = np.array([data.tally.chips[chip_of(unit)].verdict == Verdict.PASS for unit in data.units], bool)
+    return [
+        [ParameterStatistics(sample, passing) for sample in sorted(samples, key=lambda sample: sample.temp_c)]
+        for samples in data.by_parameter().values()
+    ]
 
 
-def _shift(parameter: Parameter, names: list[str], places: NDArray[np.int64]) -> Shift | None:
-    column = parameter.column
-    values, homes = column.values[parameter.good], places[column.owners[parameter.good]]
+def _shift(parameter: ParameterStatistics, names: list[str], places: NDArray[np.int64]) -> GroupShift | None:
+    """`places` gives each unit's group, as a place in `names`."""
+    values = parameter.distribution.values[parameter.good]
+    homes = places[parameter.distribution.owners[parameter.good]]
     groups = {name: values[homes == place] for place, name in enumerate(names)}
-    groups = {name: each for name, each in groups.items() if len(each) >= _FEWEST_IN_GROUP}
+    groups = {name: group for name, group in groups.items() if len(group) >= _FEWEST_IN_GROUP}
     if len(groups) < 2:
         return None
-    means = {name: float(each.mean()) for name, each in groups.items()}
-    lowest, highest = min(means, key=means.__getitem__), max(means, key=means.__getitem__)
+    means = {name: float(group.mean()) for name, group in groups.items()}
+    lowest, highest = min(means, key=lambda name: means[name]), max(means, key=lambda name: means[name])
     gap = means[highest] - means[lowest]
-    squares = sum((deviation(each) or 0.0) ** 2 * (len(each) - 1) for each in groups.values())
-    sigma = math.sqrt(squares / sum(len(each) - 1 for each in groups.values()))
+    squares = sum((deviation(group) or 0.0) ** 2 * (len(group) - 1) for group in groups.values())
+    sigma = math.sqrt(squares / sum(len(group) - 1 for group in groups.values()))  # pooled
     error = sigma * math.sqrt(1 / len(groups[lowest]) + 1 / len(groups[highest]))
     marked = gap > max(sigma / 2, _CHANCE * error) and not math.isclose(means[lowest], means[highest])
-    return Shift(parameter, means, lowest, highest, gap, gap / sigma if sigma else None, marked)
+    return GroupShift(parameter, means, lowest, highest, gap, gap / sigma if sigma else None, marked)
 
 
-def _yields_less(group: Group, passed: int, tested: int) -> bool:
+def _yields_less(group: ChipGroup, passed: int, tested: int) -> bool:
     """Whether its first-pass yield is below that of the others by more than chance."""
     others = tested - group.chips
     if not group.chips or not others:
         return False
-    error = math.sqrt(passed / tested * (1 - passed / tested) * (1 / group.chips + 1 / others))
-    return (passed - group.first_pass) / others - group.first_pass / group.chips > _CHANCE * error
+    pooled = passed / tested
+    error = math.sqrt(pooled * (1 - pooled) * (1 / group.chips + 1 / others))
+    own_yield, others_yield = group.first_pass / group.chips, (passed - group.first_pass) / others
+    return others_yield - own_yield > _CHANCE * error
 
 
-class Lot:
-    def __init__(self, summary: Summary, grouped: list[list[Parameter]]) -> None:
-        self._summary = summary
-        self.parameters = [each for group in grouped for each in group if each.count]
+class LotAnalysis:
+    """Outliers, trends and comparisons of a data set. `grouped` is what `parameters` gives for it."""
+
+    def __init__(self, data: DataSet, grouped: list[list[ParameterStatistics]]) -> None:
+        self._data = data
+        self.parameters = [parameter for group in grouped for parameter in group if parameter.count]
         self.outliers: dict[ChipId, list[Outlier]] = {}
         self.unscreened: list[str] = []  # lots with too few passing chips for part average testing
         self._screen()
-        several = len(summary.stations) > 1
+        several = len(data.stations) > 1
         kinds: dict[str, Callable[[Unit], tuple[str, int]]] = {
             "Site": lambda unit: (unit.station if several else "", unit.site),
             "Station": lambda unit: (unit.station, 0),
             "Lot": lambda unit: (unit.lot, 0),
         }
-        if len({unit.site for unit in summary.samples.units}) == 1 and several:
+        if len({unit.site for unit in data.units}) == 1 and several:
             del kinds["Site"]  # it would repeat the stations
         found = (self._compare(kind, key) for kind, key in kinds.items())
-        self.comparisons = [each for each in found if each]
+        self.comparisons = [comparison for comparison in found if comparison]
 
     def yield_trend(self) -> Plot | None:
-        tally = self._summary.tally
+        tally = self._data.tally
         blocks = _blocks(len(tally.firsts))
         if not blocks:
             return None
@@ -179,44 +187,47 @@ class Lot:
         )
 
     def _screen(self) -> None:
-        summary = self._summary
-        units = summary.samples.units
-        places = {lot: place for place, lot in enumerate(summary.lots)}
-        lots = np.array([places[unit.lot] for unit in units])
-        good = Counter(lot for (lot, _), each in summary.tally.chips.items() if each.verdict == Verdict.PASS)
-        self.unscreened = [lot for lot in places if good[lot] < FEWEST_FOR_PAT]
+        """Part average testing, of each lot by itself."""
+        data = self._data
+        lot_numbers = {lot: number for number, lot in enumerate(data.lots)}
+        lot_of_unit = np.array([lot_numbers[unit.lot] for unit in data.units])
+        passing = Counter(
+            lot for (lot, _), outcome in data.tally.chips.items() if outcome.verdict == Verdict.PASS
+        )
+        self.unscreened = [lot for lot in data.lots if passing[lot] < FEWEST_FOR_PAT]
+        screened = [lot for lot in data.lots if passing[lot] >= FEWEST_FOR_PAT]
         found: dict[ChipId, list[Outlier]] = {}
-        for parameter in (each for each in self.parameters if each.limited):
-            column = parameter.column
-            for lot in (each for each in places if good[each] >= FEWEST_FOR_PAT):
-                chosen = parameter.good & (lots[column.owners] == places[lot])
-                values, owners = column.values[chosen], column.owners[chosen]
-                if pat := part_average(values, column.low, column.high, column.uncertainty[chosen]):
+        for parameter in self.parameters:
+            if not parameter.limited:
+                continue
+            chips = parameter.distribution
+            for lot in screened:
+                chosen = parameter.good & (lot_of_unit[chips.owners] == lot_numbers[lot])
+                values, owners = chips.values[chosen], chips.owners[chosen]
+                if pat := part_average(values, chips.low, chips.high, chips.uncertainty[chosen]):
                     parameter.pats[lot] = pat
-                    for at in pat.outliers:
-                        outlier = Outlier(parameter, float(values[at]), pat)
-                        found.setdefault((lot, units[owners[at]].serial), []).append(outlier)
-        self.outliers = {chip: found[chip] for chip in summary.attempts if chip in found}
+                    for place in pat.outliers:
+                        outlier = Outlier(parameter, float(values[place]), pat)
+                        found.setdefault(chip_of(data.units[owners[place]]), []).append(outlier)
+        self.outliers = {chip: found[chip] for chip in data.attempts if chip in found}
 
-    def _compare(self, kind: str, key: Callable[[Unit], tuple[str, int]]) -> Comparison | None:
-        summary, tally = self._summary, self._summary.tally
-        keys = sorted({key(each.unit) for attempts in summary.attempts.values() for each in attempts})
+    def _compare(self, kind: str, key_of: Callable[[Unit], tuple[str, int]]) -> GroupComparison | None:
+        data, tally = self._data, self._data.tally
+        keys = sorted({key_of(attempt.unit) for attempts in data.attempts.values() for attempt in attempts})
         if len(keys) < 2:
             return None
-        groups = {each: Group() for each in keys}
-        for chip, attempts in summary.attempts.items():
-            for unit in (each.unit for each in attempts if not judged(each.unit)):
-                groups[key(unit)].apart[unit.bin] += 1
+        groups = {key: ChipGroup() for key in keys}
+        for chip, attempts in data.attempts.items():
+            for unit, _ in attempts:
+                if not judged(unit):
+                    groups[key_of(unit)].apart[unit.bin] += 1
             if first := tally.firsts.get(chip):
-                group = groups[key(next(each.unit for each in attempts if judged(each.unit)))]
-                group.chips += 1
-                group.first_pass += first.verdict == Verdict.PASS
-                group.final += tally.chips[chip].verdict == Verdict.PASS
-                group.failures.update(first.failed)
+                first_judged = next(unit for unit, _ in attempts if judged(unit))
+                groups[key_of(first_judged)].add(first, tally.chips[chip])
         for group in groups.values():
             group.low_yield = _yields_less(group, *tally.first_pass)
-        names = [" / ".join(str(part) for part in each if part) or "(unnamed)" for each in keys]
-        numbers = {each: place for place, each in enumerate(keys)}
-        places = np.array([numbers[key(unit)] for unit in summary.samples.units], np.int64)
-        shifts = [shift for each in self.parameters if (shift := _shift(each, names, places))]
-        return Comparison(kind, dict(zip(names, groups.values(), strict=True)), shifts)
+        names = [" / ".join(str(part) for part in key if part) or "(unnamed)" for key in keys]
+        numbers = {key: number for number, key in enumerate(keys)}
+        places = np.array([numbers[key_of(unit)] for unit in data.units], np.int64)
+        shifts = [shift for parameter in self.parameters if (shift := _shift(parameter, names, places))]
+        return GroupComparison(kind, dict(zip(names, groups.values(), strict=True)), shifts)

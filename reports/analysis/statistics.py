@@ -1,6 +1,7 @@
-"""Process capability, and part average testing after AEC-Q001."""
+"""Margins, process capability, and part average testing after AEC-Q001."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,28 @@ from numpy.typing import NDArray
 
 Values = NDArray[np.float64]
 
-FEWEST_FOR_CPK = 30  # here its 95 % interval is still about ±30 %
+FEWEST_FOR_SPREAD = 10  # chips; here the 95 % interval of σ is still 0.7 to 1.8 times it
+FEWEST_FOR_CPK = 30  # chips; here its 95 % interval is still about ±30 %
 FEWEST_FOR_PAT = 20  # below this, the quartiles are not 1.35 sigma apart
 PAT_SIGMAS = 6
+GOOD_CPK = 1.33  # four sigma from the nearer limit, which is what buyers usually ask for
+_QUARTILE_SIGMAS = 1.35  # between the first and third quartile of a normal distribution
+
+
+def finite(values: Iterable[float | None]) -> list[float]:
+    return [value for value in values if value is not None and math.isfinite(value)]
+
+
+def margin(value: float | None, low: float | None, high: float | None) -> float | None:
+    """How far a value is inside its nearer limit. Negative outside, and None without a value or a limit."""
+    if value is None:
+        return None
+    rooms = []
+    if low is not None:
+        rooms.append(value - low)
+    if high is not None:
+        rooms.append(high - value)
+    return min(rooms, default=None)
 
 
 def deviation(values: Values) -> float | None:
@@ -25,11 +45,18 @@ def cpk(values: Values, low: float | None, high: float | None) -> float | None:
     sigma = deviation(values)
     if not sigma:
         return None
-    mean = float(values.mean())
-    sides = ((low, 1), (high, -1))
-    return min(
-        (sign * (mean - limit) / (3 * sigma) for limit, sign in sides if limit is not None), default=None
-    )
+    room = margin(float(values.mean()), low, high)
+    return None if room is None else room / (3 * sigma)
+
+
+def worst_cpk(samples: Iterable[tuple[Values, float | None, float | None]]) -> float | str:
+    """The lowest Cpk of some samples, or why there is none. Each is a value per chip, and their two limits."""
+    limited = [(values, low, high) for values, low, high in samples if (low, high) != (None, None)]
+    if not limited:
+        return ""
+    if any(len(values) < FEWEST_FOR_CPK for values, _, _ in limited):
+        return "too few"
+    return min(finite(cpk(*sample) for sample in limited), default="no spread")
 
 
 class Pat(NamedTuple):
@@ -51,7 +78,7 @@ def part_average(
     if len(values) < FEWEST_FOR_PAT:
         return None
     first, median, third = map(float, np.quantile(values, (0.25, 0.5, 0.75), method="linear"))
-    sigma = (third - first) / 1.35
+    sigma = (third - first) / _QUARTILE_SIGMAS
     uncertainty = np.zeros_like(values) if uncertainty is None else uncertainty
     usual = float(np.median(uncertainty))
     reach = max(PAT_SIGMAS * sigma, 2 * usual)

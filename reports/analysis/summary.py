@@ -1,24 +1,19 @@
-"""What a run comes to, gathered in one pass."""
+"""The verdict on a whole run, and why a run or a unit did not pass."""
 
-from typing import NamedTuple
-
-from msgspec.structs import replace
-
-from reports.analysis.samples import Samples
-from reports.analysis.tally import ChipId, Tally
+from reports.analysis.tally import Tally
 from reports.records import Result, Run, Unit, Verdict, overall
 from reports.storage.store import Store
 
 
 def problems(unit: Unit) -> list[Result]:
     """Why a unit did not pass. What was skipped for one reason is told once."""
-    found = [each for each in unit.results if each.verdict in (Verdict.FAIL, Verdict.ERROR)]
+    found = [result for result in unit.results if result.verdict in (Verdict.FAIL, Verdict.ERROR)]
     if unit.verdict == Verdict.FAIL and found:
         return found
     skipped: dict[str, dict[str, None]] = {}
-    for each in unit.results:
-        if each.verdict == Verdict.NOT_RUN:
-            skipped.setdefault(each.note, {})[each.parameter] = None
+    for result in unit.results:
+        if result.verdict == Verdict.NOT_RUN:
+            skipped.setdefault(result.note, {})[result.parameter] = None
     for note, names in skipped.items():
         found.append(Result(parameter=", ".join(names), verdict=Verdict.NOT_RUN, note=note))
     if found or unit.verdict == Verdict.PASS:
@@ -49,55 +44,11 @@ def shortfall(run: Run, tally: Tally) -> list[Result]:
     return [Result(parameter="run", verdict=Verdict.NOT_RUN, note=note)]
 
 
-def verdict_of(store: Store) -> Verdict:
+def run_verdict(run: Run, tally: Tally) -> Verdict:
     """The one rule for a whole run. Superseded attempts do not count, and what is missing does."""
-    tally = tally_of(store)
-    return overall([*tally.verdicts, *(each.verdict for each in shortfall(store.run, tally))])
+    return overall([*tally.verdicts, *(missing.verdict for missing in shortfall(run, tally))])
 
 
-class Attempt(NamedTuple):
-    unit: Unit  # without its results
-    problems: list[Result]
-
-
-class Summary:
-    def __init__(self, store: Store) -> None:
-        self.verdict = verdict_of(store)
-        self.tally = Tally(store.run.per_chip)
-        self.samples = Samples()  # of the attempts that count
-        self.attempts: dict[ChipId, list[Attempt]] = {}  # superseded ones too
-        for unit in store.units(plots=False, superseded=True):
-            self.tally.add(unit)
-            if not unit.superseded:
-                self.samples.add(unit)
-            bare = replace(unit, results=[]) if unit.superseded else self.samples.units[-1]
-            self.attempts.setdefault((unit.lot, unit.serial), []).append(Attempt(bare, problems(unit)))
-        self.shortfall = shortfall(store.run, self.tally)
-        every = [each.unit for attempts in self.attempts.values() for each in attempts]
-        self.temps = sorted({each.temp_c for each in every})
-        self.lots = list(dict.fromkeys(each.lot for each in every))
-        self.stations = list(dict.fromkeys(each.station for each in every))
-
-    @property
-    def failed(self) -> dict[ChipId, list[tuple[Unit, Result]]]:
-        """Each chip that does not pass, and why. The problems behind its bin come first."""
-        found = {}
-        for chip, outcome in self.tally.chips.items():
-            if outcome.verdict != Verdict.PASS:
-                counting = [each for each in self.attempts[chip] if not each.unit.superseded]
-                counting.sort(key=lambda each: each.unit.bin != outcome.bin)
-                lack = Result(
-                    parameter="Whole chip", verdict=Verdict.NOT_RUN, note="some tests were never begun"
-                )
-                reasons = [(unit, result) for unit, results in counting for result in results]
-                found[chip] = reasons or [(self.attempts[chip][-1].unit, lack)]
-        return found
-
-    @property
-    def retested(self) -> dict[ChipId, list[Attempt]]:
-        """The superseded attempts of each chip that has any, and those that took their place."""
-        found = {
-            chip: [each for each in attempts if each.unit.superseded or each.unit.attempt > 1]
-            for chip, attempts in self.attempts.items()
-        }
-        return {chip: attempts for chip, attempts in found.items() if attempts}
+def verdict_of(store: Store) -> Verdict:
+    """The verdict on a stored run. No results are loaded."""
+    return run_verdict(store.run, tally_of(store))

@@ -4,11 +4,13 @@ from collections import Counter
 from typing import NamedTuple
 
 from reports.records import Unit, Verdict, overall
+from reports.records.bins import UNFINISHED_BIN, UNJUDGED_BINS
 
-UNFINISHED_BIN, CONTACT_BIN, BENCH_BIN = 0, 8, 9
-APART = (CONTACT_BIN, BENCH_BIN, UNFINISHED_BIN)  # these say nothing about the chip
+ChipId = tuple[str, str]  # lot and serial
 
-ChipId = tuple[str, str]
+
+def chip_of(unit: Unit) -> ChipId:
+    return unit.lot, unit.serial
 
 
 class Yield(NamedTuple):
@@ -16,7 +18,7 @@ class Yield(NamedTuple):
     tested: int
 
 
-class Outcome(NamedTuple):
+class ChipOutcome(NamedTuple):
     verdict: Verdict
     bin: int = UNFINISHED_BIN
     soft_bin: int = UNFINISHED_BIN
@@ -24,9 +26,9 @@ class Outcome(NamedTuple):
     failed: tuple[str, ...] = ()  # parameters
 
 
-def judged(attempt: Unit | Outcome) -> bool:
+def judged(attempt: Unit | ChipOutcome) -> bool:
     """Whether an attempt gave a verdict on the chip, and not on the contact or the bench."""
-    return attempt.verdict in (Verdict.PASS, Verdict.FAIL) and attempt.bin not in APART
+    return attempt.verdict in (Verdict.PASS, Verdict.FAIL) and attempt.bin not in UNJUDGED_BINS
 
 
 class Tally:
@@ -38,23 +40,24 @@ class Tally:
 
     def __init__(self, per_chip: int = 1) -> None:
         self.per_chip = per_chip
-        self.chips: dict[ChipId, Outcome] = {}  # as each stands now
-        self.firsts: dict[ChipId, Outcome] = {}  # of the chips that were judged
+        self.chips: dict[ChipId, ChipOutcome] = {}  # as each stands now
+        self.firsts: dict[ChipId, ChipOutcome] = {}  # of the chips that were judged
         self.units = 0  # that count
         self.apart: Counter[int] = Counter()  # attempts that were not judged, by hard bin
-        self._latest: dict[ChipId, dict[str, Outcome]] = {}
-        self._earliest: dict[ChipId, dict[str, Outcome]] = {}
-        self._now: Counter[Outcome] = Counter()
-        self._first: Counter[Outcome] = Counter()
+        self._latest: dict[ChipId, dict[str, ChipOutcome]] = {}
+        self._earliest: dict[ChipId, dict[str, ChipOutcome]] = {}
+        self._now: Counter[ChipOutcome] = Counter()
+        self._first: Counter[ChipOutcome] = Counter()
         self._passed = 0
 
     def add(self, unit: Unit) -> None:
-        chip, key = (unit.lot, unit.serial), repr(unit.key[2:])
-        failed = {each.parameter: None for each in unit.results if each.verdict == Verdict.FAIL}
-        outcome = Outcome(unit.verdict, unit.bin, unit.soft_bin, unit.bin_name, tuple(failed))
-        self._count(chip, -1)
+        chip, key = chip_of(unit), repr(unit.key[2:])  # the rest of the key, after the lot and serial
+        failed = dict.fromkeys(result.parameter for result in unit.results if result.verdict == Verdict.FAIL)
+        outcome = ChipOutcome(unit.verdict, unit.bin, unit.soft_bin, unit.bin_name, tuple(failed))
+        self._count(chip, -1)  # take the chip out of the totals, and put it back as it then stands
         latest = self._latest.setdefault(chip, {})
-        self.units += key not in latest
+        if key not in latest:
+            self.units += 1
         latest[key] = outcome
         self.chips[chip] = self._whole(latest)
         if judged(outcome):
@@ -68,9 +71,8 @@ class Tally:
 
     @property
     def first_pass(self) -> Yield:
-        return Yield(
-            sum(n for each, n in self._first.items() if each.verdict == Verdict.PASS), len(self.firsts)
-        )
+        passed = sum(chips for outcome, chips in self._first.items() if outcome.verdict == Verdict.PASS)
+        return Yield(passed, len(self.firsts))
 
     @property
     def final(self) -> Yield:
@@ -79,46 +81,49 @@ class Tally:
     @property
     def verdicts(self) -> Counter[Verdict]:
         """Chips by verdict."""
-        return Counter(each.verdict for each in self._now.elements())
+        return Counter(outcome.verdict for outcome in self._now.elements())
 
     @property
     def bins(self) -> Counter[int]:
         """Chips by hard bin. Each is in one."""
         counts: Counter[int] = Counter()
-        for (hard, _, _), n in self.soft_bins.items():
-            counts[hard] += n
+        for (hard, _, _), chips in self.soft_bins.items():
+            counts[hard] += chips
         return counts
 
     @property
     def soft_bins(self) -> dict[tuple[int, int, str], int]:
         """Chips by hard bin, soft bin and name, in that order."""
         counts: Counter[tuple[int, int, str]] = Counter()
-        for each, n in (+self._now).items():
-            counts[each.bin, each.soft_bin, each.bin_name] += n
+        for outcome, chips in self._now.items():
+            if chips:
+                counts[outcome.bin, outcome.soft_bin, outcome.bin_name] += chips
         return dict(sorted(counts.items()))
 
     @property
     def lacking(self) -> int:
         """How many chips have too few units."""
-        return sum(len(each) < self.per_chip for each in self._latest.values())
+        return sum(len(units) < self.per_chip for units in self._latest.values())
 
     def top_failures(self, n: int | None = None, first_pass: bool = False) -> list[tuple[str, int]]:
         """Parameters, and how many chips fail each. Contact failures are left to `bins`."""
         counts: Counter[str] = Counter()
-        for each, chips in (+(self._first if first_pass else self._now)).items():
-            counts.update(dict.fromkeys(each.failed if judged(each) else (), chips))
+        outcomes = self._first if first_pass else self._now
+        for outcome, chips in outcomes.items():
+            if chips and judged(outcome):
+                counts.update(dict.fromkeys(outcome.failed, chips))
         return sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:n]
 
-    def _whole(self, units: dict[str, Outcome]) -> Outcome:
+    def _whole(self, units: dict[str, ChipOutcome]) -> ChipOutcome:
         """A chip goes to the bin of its first unit with the worst verdict."""
-        outcomes = sorted(units.values(), key=lambda each: not judged(each))
+        outcomes = sorted(units.values(), key=lambda outcome: not judged(outcome))
         if len(outcomes) < self.per_chip:
-            outcomes.append(Outcome(Verdict.NOT_RUN))
+            outcomes.append(ChipOutcome(Verdict.NOT_RUN))
         if len(outcomes) == 1:
             return outcomes[0]
-        verdict = overall(each.verdict for each in outcomes)
-        worst = next((each for each in outcomes if each.verdict == verdict), outcomes[0])
-        failed = {name: None for each in outcomes if judged(each) for name in each.failed}
+        verdict = overall(outcome.verdict for outcome in outcomes)
+        worst = next((outcome for outcome in outcomes if outcome.verdict == verdict), outcomes[0])
+        failed = {name: None for outcome in outcomes if judged(outcome) for name in outcome.failed}
         return worst._replace(failed=tuple(failed))
 
     def _count(self, chip: ChipId, sign: int) -> None:
@@ -126,4 +131,5 @@ class Tally:
             self._now[now] += sign
             if first := self.firsts.get(chip):
                 self._first[first] += sign
-                self._passed += sign * (now.verdict == Verdict.PASS)
+                if now.verdict == Verdict.PASS:
+                    self._passed += sign

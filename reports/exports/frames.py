@@ -13,7 +13,7 @@ from reports.storage.store import Store, encode
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = tuple[Any, ...]
+TableRow = tuple[Any, ...]
 _TEXT, _WHOLE, _REAL, _FLAG, _TIME = "string", "int64", "float64", "bool", "datetime64[us, UTC]"
 _CHIP = {"lot": _TEXT, "station": _TEXT, "serial": _TEXT, "site": _WHOLE, "part": _TEXT, "temp_c": _REAL}
 _ATTEMPT = {"repeat": _WHOLE, "attempt": _WHOLE, "superseded": _FLAG, "started": _TIME, "simulated": _FLAG}
@@ -51,22 +51,22 @@ class Tables:
         self.unit_columns = chip | _UNIT | _ATTEMPT
         self.result_columns = chip | _RESULT | {"unit_verdict": _TEXT} | _ATTEMPT
 
-    def unit_rows(self, units: Iterable[Unit]) -> Iterator[Row]:
+    def unit_rows(self, units: Iterable[Unit]) -> Iterator[TableRow]:
         for unit in units:
             yield *self._chip(unit), *_values(unit, _UNIT), *self._attempt(unit)
 
-    def result_rows(self, units: Iterable[Unit]) -> Iterator[Row]:
+    def result_rows(self, units: Iterable[Unit]) -> Iterator[TableRow]:
         for unit in units:
             before, after = self._chip(unit), (str(unit.verdict), *self._attempt(unit))
             for result in unit.results:
                 yield *before, *_values(result, _RESULT), *after
 
-    def _chip(self, unit: Unit) -> Row:
+    def _chip(self, unit: Unit) -> TableRow:
         run, swept = self._run, map(unit.conditions.get, self._swept)
         where = (unit.lot or run.lot, unit.station or run.station)
         return *where, unit.serial, unit.site, run.part, unit.temp_c, *swept
 
-    def _attempt(self, unit: Unit) -> Row:
+    def _attempt(self, unit: Unit) -> TableRow:
         try:
             started = datetime.fromisoformat(unit.started).astimezone(UTC)
         except ValueError:
@@ -104,7 +104,7 @@ def _values(record: Unit | Result, names: Iterable[str]) -> list[Any]:
     return [str(record.verdict) if name == "verdict" else getattr(record, name) for name in names]
 
 
-def _frame(rows: Iterable[Row], columns: dict[str, str]) -> "pd.DataFrame":
+def _frame(rows: Iterable[TableRow], columns: dict[str, str]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(list(rows), columns=list(columns), dtype=object).astype(columns)

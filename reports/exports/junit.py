@@ -5,7 +5,7 @@ from collections import Counter
 from typing import TextIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from reports.analysis.summary import shortfall, tally_of, verdict_of
+from reports.analysis.summary import run_verdict, shortfall, tally_of
 from reports.records import Result, Run, Unit, Verdict, overall
 from reports.storage.store import Store
 from reports.units import label, limits, reading, setting
@@ -17,7 +17,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 def _cases(unit: Unit) -> list[Result]:
     """The results, and one more where they alone would hide that the chip did not pass."""
-    verdicts = [each.verdict for each in unit.results]
+    verdicts = [result.verdict for result in unit.results]
     if unit.verdict == Verdict.PASS or (verdicts and overall(verdicts) == unit.verdict):
         return unit.results
     return [*unit.results, Result(parameter="chip", verdict=unit.verdict, note="the test did not complete")]
@@ -28,7 +28,7 @@ def _totals(counts: Counter[str | None]) -> dict[str, str]:
 
 
 def _suite(name: str, cases: list[Result], properties: dict[str, object], **attributes: str) -> str:
-    counts = Counter(_TAGS.get(each.verdict) for each in cases)
+    counts = Counter(_TAGS.get(result.verdict) for result in cases)
     suite = Element("testsuite", {"name": name, **_totals(counts), **attributes})
     listed = SubElement(suite, "properties")
     for key, value in properties.items():
@@ -53,16 +53,16 @@ def _name(run: Run) -> str:
 def write_junit(store: Store, file: TextIO) -> None:
     run = store.run
     common: dict[str, object] = {"simulated": str(run.simulated).lower(), "lot": run.lot, "plan": run.plan}
-    common["run_verdict"] = verdict_of(store)
     tally = tally_of(store)
+    common["run_verdict"] = run_verdict(run, tally)
     several_lots = len({lot for lot, _ in tally.chips}) > 1
     if run.notes:
         common["notes"] = "\n".join(run.notes)
     counts: Counter[str | None] = Counter()
     for unit in store.units(plots=False):
-        counts.update(_TAGS.get(each.verdict) for each in _cases(unit))
+        counts.update(_TAGS.get(result.verdict) for result in _cases(unit))
     missing = shortfall(run, tally)
-    counts.update(_TAGS.get(each.verdict) for each in missing)
+    counts.update(_TAGS.get(result.verdict) for result in missing)
     totals = " ".join(f'{key}="{value}"' for key, value in _totals(counts).items())
     file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites {totals}>\n')
     if missing:

@@ -17,7 +17,7 @@ from reports.analysis.summary import shortfall
 from reports.analysis.tally import Tally
 from reports.errors import StoreError
 from reports.exports.stdf_records import NO_COUNT, record
-from reports.records import Result, Unit, Verdict
+from reports.records import Result, Run, Unit, Verdict
 from reports.storage.store import Store
 from reports.units import label, prefix
 
@@ -34,6 +34,10 @@ _TEST_FLAGS = {
 _ABOVE, _BELOW, _INCLUSIVE = 0x08, 0x10, 0xC0  # PARM_FLG
 _NO_SPEC, _NO_LOW, _NO_HIGH = 0x0E, 0x40, 0x80  # a PTR's OPT_FLAG
 _RETEST, _ABORTED, _REJECTED = 0x01, 0x04, 0x08  # PART_FLG
+_NO_TIME, _NOTHING_VALID = 0xCC, 0xFF  # a TSR's or an FTR's OPT_FLAG; a single test's time is never known
+_NO_BURN_IN, _NO_COORDINATE = 0xFFFF, -32768
+_LITTLE_ENDIAN = 2  # CPU_TYPE
+_REMARK_WIDTH = 200  # characters, which leaves room for escapes in a DTR's 255 bytes
 _SPELLED = str.maketrans(
     {"Ω": "ohm", "µ": "u", "°": "deg", "±": "+/-", "−": "-", "≤": "<=", "≥": ">=", "×": "x", "\n": " "}
 )
@@ -99,8 +103,15 @@ def _seconds(time: str) -> int:
         return 0  # STDF's missing time
 
 
+def _mode(run: Run) -> str:
+    """MODE_COD: development, production or engineering."""
+    if run.simulated:
+        return "D"
+    return "P" if run.plan == "screen" else "E"
+
+
 def _remarks(text: str) -> Iterator[bytes]:
-    for line in textwrap.wrap(text.translate(_SPELLED), 200):
+    for line in textwrap.wrap(text.translate(_SPELLED), _REMARK_WIDTH):
         yield record("DTR", text_dat=line)
 
 
@@ -139,7 +150,7 @@ class _Stream:
             tally.add(unit)
             finished = max(finished, _seconds(unit.started) + math.ceil(unit.bench_s))
         yield from self._summaries()
-        early = "".join(each.note for each in shortfall(self.run, tally))
+        early = "".join(missing.note for missing in shortfall(self.run, tally))
         yield record(
             "MRR", finish_t=finished, usr_desc=SIMULATED if self.run.simulated else "", exc_desc=early
         )
@@ -163,14 +174,14 @@ class _Stream:
 
     def _header(self) -> Iterator[bytes]:
         run, started = self.run, _seconds(self.run.started)
-        yield record("FAR", cpu_type=2, stdf_ver=4)
+        yield record("FAR", cpu_type=_LITTLE_ENDIAN, stdf_ver=4)
         yield record(
             "MIR",
             setup_t=started,
             start_t=started,
             stat_num=1,
-            mode_cod="D" if run.simulated else "P" if run.plan == "screen" else "E",
-            burn_tim=0xFFFF,
+            mode_cod=_mode(run),
+            burn_tim=_NO_BURN_IN,
             lot_id=",".join(sorted(self.lots)) or run.lot,
             part_typ=run.part,
             node_nam=run.station,
@@ -191,7 +202,10 @@ class _Stream:
     def _part(self, unit: Unit) -> Iterator[bytes]:
         at = _conditions(unit)
         name = f"{unit.lot}/{unit.serial}" if len(self.lots) > 1 else unit.serial
-        name += f"@{at}" * self.varied + f"#{unit.repeat}" * (unit.repeat > 1)
+        if self.varied:
+            name += f"@{at}"
+        if unit.repeat > 1:
+            name += f"#{unit.repeat}"
         yield record("PIR", head_num=_HEAD, site_num=unit.site)
         for result in unit.results:
             test = self._test(result, at)
@@ -210,11 +224,11 @@ class _Stream:
             head_num=_HEAD,
             site_num=unit.site,
             part_flg=flags,
-            num_test=sum(each.verdict != Verdict.NOT_RUN for each in unit.results),
+            num_test=sum(result.verdict != Verdict.NOT_RUN for result in unit.results),
             hard_bin=unit.bin,
             soft_bin=unit.soft_bin or unit.bin,
-            x_coord=-32768,
-            y_coord=-32768,
+            x_coord=_NO_COORDINATE,
+            y_coord=_NO_COORDINATE,
             test_t=round(unit.bench_s * 1000),
             part_id=name,
             part_txt="SIMULATED" if self.run.simulated else "",
@@ -233,7 +247,7 @@ class _Stream:
                 alrm_cnt=test.alarms,
                 test_nam=self._name(test, at),
                 test_lbl=test.model.description.translate(_SPELLED),
-                opt_flag=0xCC if measured else 0xFF,  # the time is never known
+                opt_flag=_NO_TIME if measured else _NOTHING_VALID,
                 test_min=test.least if measured else 0,
                 test_max=test.most if measured else 0,
                 tst_sums=test.total,
@@ -265,19 +279,30 @@ def _result(result: Result, test: _Test, name: str, site: int) -> bytes:
         "alarm_id": alarm,
     }
     if not test.parametric:
-        return record("FTR", **common, test_flg=flags, opt_flag=0xFF)
+        return record("FTR", **common, test_flg=flags, opt_flag=_NOTHING_VALID)
     value, model = _usable(result), test.model
-    low, high = (result.low, result.high) if any(_detail(result)[:2]) else (model.low, model.high)
-    above = value is not None and high is not None and value > high
-    below = value is not None and low is not None and value < low
+    low, high = result.low, result.high
+    if (result.value, low, high) == (None, None, None):  # one that was not run may lack its limits
+        low, high = model.low, model.high
+    value_flags, limit_flags = _INCLUSIVE, _NO_SPEC
+    if value is None:
+        flags |= _NO_VALUE
+    if low is None:
+        limit_flags |= _NO_LOW
+    elif value is not None and value < low:
+        value_flags |= _BELOW
+    if high is None:
+        limit_flags |= _NO_HIGH
+    elif value is not None and value > high:
+        value_flags |= _ABOVE
     scale = -prefix(model.high or model.low or model.value or 0, model.unit)[0]
     return record(
         "PTR",
         **common,
-        test_flg=flags | _NO_VALUE * (value is None),
-        parm_flg=_INCLUSIVE | _ABOVE * above | _BELOW * below,
+        test_flg=flags,
+        parm_flg=value_flags,
         result=math.nan if value is None else value,  # a zero would show in a careless reader's statistics
-        opt_flag=_NO_SPEC | _NO_LOW * (low is None) | _NO_HIGH * (high is None),
+        opt_flag=limit_flags,
         res_scal=scale,
         llm_scal=scale,
         hlm_scal=scale,
@@ -289,7 +314,7 @@ def _result(result: Result, test: _Test, name: str, site: int) -> bytes:
 
 def _bins(kind: str, binned: list[tuple[int, Unit]]) -> Iterator[bytes]:
     for number in sorted({number for number, _ in binned}):
-        units = [unit for each, unit in binned if each == number]
+        units = [unit for its_bin, unit in binned if its_bin == number]
         names = {unit.bin_name for unit in units}  # a hard bin may gather several
         yield record(
             kind,

@@ -36,9 +36,9 @@ def write_results(store: Store, file: TextIO) -> None:
     table.writerow([*_UNIT, *_RESULT, "unit_verdict", *_MORE])
     for unit in store.units(plots=False):
         chip, more = _chip(store.run, unit), _more(store.run, unit)
-        for each in unit.results:
-            measured = (inert(each.parameter), each.cell, each.value, inert(each.unit))
-            judged = (each.low, each.high, each.uncertainty, each.verdict, inert(each.note))
+        for result in unit.results:
+            measured = (inert(result.parameter), result.cell, result.value, inert(result.unit))
+            judged = (result.low, result.high, result.uncertainty, result.verdict, inert(result.note))
             table.writerow((*chip, *measured, *judged, unit.verdict, *more))
 
 

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 import msgspec
 from msgspec.structs import replace
 
-from reports.analysis.summary import shortfall, tally_of, verdict_of
-from reports.exports.frames import Row, Tables
+from reports.analysis.summary import run_verdict, shortfall, tally_of
+from reports.exports.frames import TableRow, Tables
 from reports.records import Result, Unit
 from reports.storage.store import Store
 
@@ -38,21 +38,25 @@ def _superseded(store: Store) -> Iterator[Unit]:
             yield replace(unit, results=unit.results or [empty])
 
 
-def _facts(store: Store) -> Iterator[Row]:
+def _facts(store: Store) -> Iterator[TableRow]:
     if store.run.simulated:
         yield "SIMULATED", "Made on a simulated bench. No real chip was measured."
-    yield "verdict", str(verdict_of(store))
-    yield from (("note", each.note) for each in shortfall(store.run, tally_of(store)))
+    tally = tally_of(store)
+    yield "verdict", str(run_verdict(store.run, tally))
+    for missing in shortfall(store.run, tally):
+        yield "note", missing.note
     for name, value in msgspec.to_builtins(store.run).items():
         if isinstance(value, dict):
-            rows = [(f"{name}.{key}", each) for key, each in value.items()]
+            rows = [(f"{name}.{key}", item) for key, item in value.items()]
+        elif isinstance(value, list):
+            rows = [(name, item) for item in value]
         else:
-            rows = [(name, each) for each in (value if isinstance(value, list) else [value])]
-        for field, each in rows:
-            yield field, msgspec.json.encode(each).decode() if isinstance(each, list | dict) else each
+            rows = [(name, value)]
+        for field, item in rows:
+            yield field, msgspec.json.encode(item).decode() if isinstance(item, list | dict) else item
 
 
-def _sheets(book: Any, name: str, columns: Iterable[str], rows: Iterator[Row]) -> None:
+def _sheets(book: Any, name: str, columns: Iterable[str], rows: Iterator[TableRow]) -> None:
     """One table. What does not fit a sheet goes on in "results 2" and so on."""
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter

@@ -8,15 +8,31 @@ import numpy as np
 from markupsafe import Markup
 
 from reports import units
-from reports.analysis.datasheet import Sheet, Step, middle_limits
+from reports.analysis.campaign import (
+    CampaignAxis,
+    cell_of,
+    extremes_of,
+    grouped,
+    held,
+    measured,
+    median_limits,
+    point_of,
+    sweep_axes,
+    temp_of,
+    temperature_axis,
+    valued,
+    values_of,
+)
+from reports.analysis.dataset import DataSet
+from reports.analysis.datasheet import LimitStep, ParameterSheet
 from reports.analysis.drift import drift
-from reports.analysis.readings import Condition, Reading, Readings, degrees, grouped, held
-from reports.analysis.samples import Column
+from reports.analysis.samples import ChipReading, Distribution
+from reports.analysis.statistics import FEWEST_FOR_SPREAD
+from reports.analysis.tally import chip_of
 from reports.html import curves, distributions
-from reports.storage.store import Store
+from reports.html.shmoo import ShmooTest, shmoo
 
-FEWEST_FOR_SPREAD = 10  # chips; here the 95 % interval of σ is still 0.7 to 1.8 times it
-_MOST_SERIES = 5
+_MOST_SERIES = 5  # lines in one plot that can still be told apart
 
 
 class Figure(NamedTuple):
@@ -28,132 +44,148 @@ class Figure(NamedTuple):
     drawing: Markup
 
 
-def _count(readings: list[Reading]) -> str:
-    chips = len({each.chip for each in readings})
-    return "1 chip" if chips == 1 else f"{chips} chips"
-
-
-def _note(readings: list[Reading], fixed: list[Condition], *more: str) -> str:
+def _note(readings: list[ChipReading], fixed: list[CampaignAxis], *more: str) -> str:
     """What a reader must know of a curve through `readings`, wherever it ends up."""
-    valued = [each for each in readings if each.values]
-    lost = sum(each.failed and not each.values for each in readings)
-    points = grouped(valued, lambda each: each.at).values()
-    own = any(len({each.limits for each in point}) > 1 for point in points)
-    notes = [
-        _count(valued),
-        *(each.text(each.usual) for each in fixed),
-        *more,
-        "limits differ by chip: their median is drawn" if own else "",
-        f"{lost} failed with no value, not drawn" if lost else "",
-    ]
-    return " · ".join(filter(None, notes))
+    drawn = valued(readings)
+    notes = [units.counted(len({reading.chip for reading in drawn}), "chip")]
+    notes += [axis.text(axis.usual) for axis in fixed]
+    notes += [text for text in more if text]
+    if any(len({reading.limits for reading in point}) > 1 for point in grouped(drawn, point_of).values()):
+        notes.append("limits differ by chip: their median is drawn")
+    if lost := sum(reading.failed and reading.value is None for reading in readings):
+        notes.append(f"{lost} failed with no value, not drawn")
+    return " · ".join(notes)
 
 
-class Study(Readings):
-    def __init__(self, store: Store) -> None:
-        super().__init__(store)
-        self.chips = len({each.chip for each in self.whole})
+class Characterization:
+    """A data set as a datasheet would show it."""
+
+    def __init__(self, data: DataSet) -> None:
+        self._data = data
+        self.chips = len(data.tally.chips)
+        self.temperature, self.sweeps = temperature_axis(data), sweep_axes(data)
         self.sheets = [
-            Sheet(self.first[name], own, store.run.bands.get(name, []), self.sweeps)
-            for name, own in self.by_parameter.items()
+            ParameterSheet(samples, data.run.bands.get(name, []), self.sweeps)
+            for name, samples in data.by_parameter().items()
         ]
-        fits = ((each.first, drift(held(each.readings, self.sweeps))) for each in self.sheets)
-        self.drifts = [(first, fit) for first, fit in fits if fit]
-        self.figures = list(self._shmoos())
-        self.figures += filter(None, map(self._against_temperature, self.sheets))
-        for sweep in self.sweeps:
-            self.figures += filter(None, (self._against(each, sweep) for each in self.sheets))
-        self.figures += filter(None, map(self._cells, self.sheets))
-        self.figures += filter(None, map(self._histogram, self.sheets))
+        fits = [(sheet.model, drift(held(sheet.readings, self.sweeps))) for sheet in self.sheets]
+        self.drifts = [(model, fit) for model, fit in fits if fit]
+        figures = [
+            *self._shmoos(),
+            *(self._against_temperature(sheet) for sheet in self.sheets),
+            *(self._against_sweep(sheet, sweep) for sweep in self.sweeps for sheet in self.sheets),
+            *(self._against_cell(sheet) for sheet in self.sheets),
+            *(self._histogram(sheet) for sheet in self.sheets),
+        ]
+        self.figures = [figure for figure in figures if figure]
+
+    def where(self, reading: ChipReading) -> str:
+        """The temperature and swept conditions of a reading, in words."""
+        return ", ".join(axis.text(axis.of(reading)) for axis in (self.temperature, *self.sweeps))
+
+    def chips_at(self, temp: float) -> int:
+        return len({chip_of(unit) for unit in self._data.units if unit.temp_c == temp})
 
     def _shmoos(self) -> Iterator[Figure]:
-        varied = [each for each in (*self.sweeps, self.temperature) if len(each.values) > 1]
-        subjects = [("", self.whole), *((e.first.parameter, e.readings) for e in self.sheets if e.failed)]
+        """For each pair of axes: of the whole chip, and of each parameter that failed."""
+        subjects = {"": [ShmooTest(chip_of(unit), unit, {unit.verdict}) for unit in self._data.units]}
+        for sheet in self.sheets:
+            if sheet.failed:
+                subjects[sheet.model.parameter] = [
+                    ShmooTest(reading.chip, reading.sample, reading.verdicts) for reading in sheet.readings
+                ]
+        varied = [axis for axis in (*self.sweeps, self.temperature) if len(axis.values) > 1]
         for pair in combinations(varied, 2):
-            across, up = sorted(pair, key=lambda each: -len(each.values))
-            rest = [
-                f"must pass at every {e.name if e.place else 'temperature'}" for e in varied if e not in pair
-            ]
-            for name, own in subjects:
-                title, note = name or "All parameters", " · ".join([_count(own), *rest])
-                axes = f"{across.name} × {up.name}"
-                drawing = curves.shmoo(own, across, up, title)
+            across, up = sorted(pair, key=lambda axis: len(axis.values), reverse=True)
+            axes = f"{across.name} × {up.name}"
+            unseen = [axis.name if axis.swept else "temperature" for axis in varied if axis not in pair]
+            for name, tests in subjects.items():
+                title = name or "All parameters"
+                chips = units.counted(len({test.chip for test in tests}), "chip")
+                note = " · ".join([chips, *(f"must pass at every {axis}" for axis in unseen)])
+                drawing = shmoo(tests, across, up, title)
                 yield Figure(f"Shmoo: {axes}", f"shmoo {axes}", name, title, note, drawing)
 
-    def _against_temperature(self, sheet: Sheet) -> Figure | None:
+    def _against_temperature(self, sheet: ParameterSheet) -> Figure | None:
         shown = held(sheet.readings, self.sweeps)
-        valued = [each for each in shown if each.values]
-        if len({each.at[0] for each in valued}) < 2:
+        if len(grouped(valued(shown), temp_of)) < 2:
             return None
-        name, along = sheet.first.parameter, (self.temperature.name, self.temperature.unit)
-        drawing = curves.curve(
-            sheet.first, along, lambda each: each.at[0], {"median, min to max": valued}, sheet.steps(shown)
-        )
+        name, along = sheet.model.parameter, (self.temperature.name, self.temperature.unit)
+        series = {"median, min to max": valued(shown)}
+        drawing = curves.curve(sheet.model, along, temp_of, series, sheet.steps(shown))
         return Figure("Against temperature", "temperature", name, name, _note(shown, self.sweeps), drawing)
 
-    def _by_temperature(self, readings: list[Reading]) -> tuple[dict[str, list[Reading]], str]:
+    def _by_temperature(self, readings: list[ChipReading]) -> tuple[dict[str, list[ChipReading]], str]:
         """A series for each, or for as many as can be told apart: the ends, the usual one and some between."""
-        groups = grouped((each for each in readings if each.values), lambda each: each.at[0])
+        groups = grouped(valued(readings), temp_of)
         temps, note = sorted(groups), ""
         if len(temps) > _MOST_SERIES:
-            spread = {temps[round(at)] for at in np.linspace(0, len(temps) - 1, _MOST_SERIES - 1)}
-            kept = sorted(spread | ({self.temperature.usual} & set(temps)))
-            temps, note = kept, f"{len(kept)} of {len(temps)} temperatures"
-        return {degrees(temp): groups[temp] for temp in temps}, note
+            kept = {temps[round(place)] for place in np.linspace(0, len(temps) - 1, _MOST_SERIES - 1)}
+            if self.temperature.usual in temps:
+                kept.add(self.temperature.usual)
+            temps, note = sorted(kept), f"{len(kept)} of {len(temps)} temperatures"
+        return {units.degrees(temp): groups[temp] for temp in temps}, note
 
     def _limits_name(self) -> str:
-        return f"limits at {degrees(self.temperature.usual)}"
+        return f"limits at {units.degrees(self.temperature.usual)}"
 
-    def _against(self, sheet: Sheet, sweep: Condition) -> Figure | None:
-        others = [each for each in self.sweeps if each is not sweep]
+    def _against_sweep(self, sheet: ParameterSheet, sweep: CampaignAxis) -> Figure | None:
+        others = [axis for axis in self.sweeps if axis is not sweep]
         shown = held(sheet.readings, others)
-        if len({each.at[sweep.place] for each in shown if each.values}) < 2:
+        if len(grouped(valued(shown), sweep.of)) < 2:
             return None
-
-        def place(reading: Reading) -> float:
-            return reading.at[sweep.place]
-
-        # Limits are known only where it was tested, so each reaches halfway to its neighbours.
-        middles = [(a + b) / 2 for a, b in pairwise(sweep.values)]
-        spans = dict(zip(sweep.values, pairwise([sweep.values[0], *middles, sweep.values[-1]]), strict=True))
-        usual = grouped((each for each in held(shown, [self.temperature]) if each.measured), place)
-        steps: list[Step] = [(*spans[at], *middle_limits(own)) for at, own in sorted(usual.items())]
-        if len({step[2:] for step in steps}) > 1:  # they follow the sweep
-            steps = [(at, at, *middle_limits(own)) for at, own in sorted(usual.items())]
+        usual = grouped(measured(held(shown, [self.temperature])), sweep.of)
+        limits = {value: median_limits(usual[value]) for value in sorted(usual)}
+        if len(set(limits.values())) > 1:  # they follow the sweep, and are known only where it was tested
+            spans = {value: (value, value) for value in sweep.values}
+        else:  # each reaches halfway to its neighbours
+            middles = [(left + right) / 2 for left, right in pairwise(sweep.values)]
+            edges = [sweep.values[0], *middles, sweep.values[-1]]
+            spans = dict(zip(sweep.values, pairwise(edges), strict=True))
+        steps = [LimitStep(*spans[value], *limits[value]) for value in limits]
         series, left_out = self._by_temperature(shown)
-        drawing = curves.curve(sheet.first, sweep[1:3], place, series, steps, self._limits_name())
-        name = sheet.first.parameter
-        return Figure(
-            f"Against {sweep.name}", sweep.name, name, name, _note(shown, others, left_out), drawing
-        )
+        name, along = sheet.model.parameter, (sweep.name, sweep.unit)
+        drawing = curves.curve(sheet.model, along, sweep.of, series, steps, self._limits_name())
+        note = _note(shown, others, left_out)
+        return Figure(f"Against {sweep.name}", sweep.name, name, name, note, drawing)
 
-    def _cells(self, sheet: Sheet) -> Figure | None:
-        shown = [each for each in held(sheet.readings, self.sweeps) if each.cell is not None]
-        valued = [each for each in shown if each.values]
-        cells = sorted({float(each.cell or 0) for each in valued})
+    def _against_cell(self, sheet: ParameterSheet) -> Figure | None:
+        shown = [reading for reading in held(sheet.readings, self.sweeps) if cell_of(reading)]
+        drawn = valued(shown)
+        cells = sorted({float(cell_of(reading)) for reading in drawn})
         if len(cells) < 2:
             return None
-        usual = grouped(held(valued, [self.temperature]), lambda each: each.cell or 0)
-        steps: list[Step] = [(n - 0.5, n + 0.5, *middle_limits(own)) for n, own in sorted(usual.items())]
-        chips = grouped(valued, lambda each: (each.chip, each.at)).values()
-        gap = max(float(np.ptp([each.value for each in own])) for own in chips)
-        widest = f"up to {units.engineering(gap, sheet.first.unit, digits=2)} apart in one chip"
+        usual = grouped(held(drawn, [self.temperature]), cell_of)
+        steps = [LimitStep(cell - 0.5, cell + 0.5, *median_limits(usual[cell])) for cell in sorted(usual)]
+        chips = grouped(drawn, lambda reading: (reading.chip, point_of(reading)))
+        gap = max(float(np.ptp(values_of(readings))) for readings in chips.values())
+        widest = f"up to {units.engineering(gap, sheet.model.unit, digits=2)} apart in one chip"
         series, left_out = self._by_temperature(shown)
-        drawing = curves.curve(
-            sheet.first, ("Cell", ""), lambda each: each.cell or 0, series, steps, self._limits_name(), cells
-        )
-        name, note = sheet.first.parameter, _note(shown, self.sweeps, widest, left_out)
+        drawing = curves.curve(sheet.model, ("Cell", ""), cell_of, series, steps, self._limits_name(), cells)
+        name, note = sheet.model.parameter, _note(shown, self.sweeps, widest, left_out)
         return Figure("Cell against cell", "cell to cell", name, name, note, drawing)
 
-    def _histogram(self, sheet: Sheet) -> Figure | None:
+    def _histogram(self, sheet: ParameterSheet) -> Figure | None:
         """Of one cell at the usual point, so that each chip counts once."""
-        usual = held(sheet.readings, self.conditions)
-        shown = [each for each in usual if each.cell == usual[0].cell]
-        valued = [each for each in shown if each.values]
-        if len(valued) < FEWEST_FOR_SPREAD:
+        axes = [self.temperature, *self.sweeps]
+        usual = held(sheet.readings, axes)
+        shown = [reading for reading in usual if reading.sample is usual[0].sample]
+        drawn = valued(shown)
+        if len(drawn) < FEWEST_FOR_SPREAD:
             return None
-        values, failed = np.array([e.value for e in valued]), np.array([e.failed for e in valued])
-        owners, name = np.arange(len(valued), dtype=np.int64), sheet.first.parameter
-        column = Column(owners, values, 0 * values, failed, *middle_limits(valued), sheet.first.unit, "")
-        note = _note(shown, self.conditions, "" if shown[0].cell is None else f"cell {shown[0].cell}")
-        return Figure("Distributions", "histogram", name, name, note, distributions.histogram(column, name))
+        low, high = median_limits(drawn)
+        # In the parameter's own unit, as in the table, even where each chip has its own limits.
+        chips = Distribution(
+            owners=np.arange(len(drawn), dtype=np.int64),
+            values=np.array(values_of(drawn)),
+            uncertainty=np.zeros(len(drawn)),
+            failed=np.array([reading.failed for reading in drawn]),
+            extremes=(min(extremes_of(drawn)), max(extremes_of(drawn))),
+            low=low,
+            high=high,
+            unit=sheet.model.unit,
+            scale="",
+        )
+        name, cell = sheet.model.parameter, cell_of(shown[0])
+        note = _note(shown, axes, f"cell {cell}" if cell else "")
+        return Figure("Distributions", "histogram", name, name, note, distributions.histogram(chips, name))

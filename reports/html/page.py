@@ -9,36 +9,37 @@ from msgspec.structs import replace
 
 from reports import units
 from reports.analysis import statistics
-from reports.analysis.lot import Lot, parameters
-from reports.analysis.readings import degrees, margin
-from reports.analysis.summary import Summary, problems
-from reports.analysis.tally import APART, ChipId
+from reports.analysis.dataset import DataSet
+from reports.analysis.lot import LotAnalysis, parameters
+from reports.analysis.summary import problems
+from reports.analysis.tally import ChipId
 from reports.html import distributions, svg
-from reports.html.characterization import FEWEST_FOR_SPREAD, Study
-from reports.records import Result, Unit, Verdict
+from reports.html.characterization import Characterization
+from reports.records import Result, Unit, Verdict, bins
 from reports.storage.store import Store
 
-# The chips that are shown in full: the first few (of a lot, one), and the first few more that did not pass.
-_FIRST_CHIPS, _FAILING_CHIPS = 3, 5
-_UNITS_PER_CHIP = 12
+# The chips that are shown in full: the first few, by the kind of report, and a few more that did not pass.
+_FIRST_CHIPS = {"chips": 3, "lot": 1, "campaign": 0}
+_FAILING_CHIPS = 5
+_UNITS_PER_CHIP = 12  # that are shown
 _MOST_FAILURES = 30  # listed one by one in a campaign; with more, each chip gets a row
 _MOST_FAILING_PLOTS = 6  # of a chip in a campaign
 _HANDFUL = 5  # of chips; more make a lot
 
 
-class Row(NamedTuple):
+class ResultRow(NamedTuple):
     unit: Unit
     result: Result
 
 
-class Chip(NamedTuple):
+class ChipSection(NamedTuple):
     id: ChipId
-    parameters: list[list[Row]]
-    plots: list[Row]
+    parameters: list[list[ResultRow]]
+    plots: list[ResultRow]
     cut: bool  # it has more attempts than are shown
 
 
-def _chip(store: Store, chip: ChipId, all_plots: bool, brief: bool) -> Chip:
+def _chip(store: Store, chip: ChipId, all_plots: bool, brief: bool) -> ChipSection:
     """If `brief`, only what went wrong."""
     lot, serial = chip
     attempts = (unit for unit in store.units(serial) if unit.lot == lot)
@@ -47,18 +48,15 @@ def _chip(store: Store, chip: ChipId, all_plots: bool, brief: bool) -> Chip:
             replace(unit, results=problems(unit)) for unit in attempts if unit.verdict != Verdict.PASS
         )
     shown = list(islice(attempts, _UNITS_PER_CHIP + 1))
-    groups: dict[str, list[Row]] = {}
+    groups: dict[str, list[ResultRow]] = {}
     for unit in sorted(shown[:_UNITS_PER_CHIP], key=lambda unit: unit.temp_c):
         for result in unit.results:
-            groups.setdefault(result.parameter, []).append(Row(unit, result))
+            groups.setdefault(result.parameter, []).append(ResultRow(unit, result))
     rows = [row for group in groups.values() for row in group if row.result.plot]
     plots = [row for row in rows if all_plots or row.result.verdict in (Verdict.FAIL, Verdict.ERROR)]
-    return Chip(
-        chip,
-        list(groups.values()),
-        plots[: _MOST_FAILING_PLOTS if brief else None],
-        len(shown) > _UNITS_PER_CHIP,
-    )
+    if brief:
+        plots = plots[:_MOST_FAILING_PLOTS]
+    return ChipSection(chip, list(groups.values()), plots, cut=len(shown) > _UNITS_PER_CHIP)
 
 
 def percent(part: int, whole: int) -> str:
@@ -81,31 +79,51 @@ def _pages() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.globals.update(svg=svg, units=units, margin=margin, percent=percent)
-    pages.globals.update(distributions=distributions, statistics=statistics, APART=APART)
-    pages.globals.update(FEWEST_FOR_SPREAD=FEWEST_FOR_SPREAD)
-    pages.filters["degrees"] = degrees
+    pages.globals.update(svg=svg, distributions=distributions, units=units, percent=percent)
+    pages.globals.update(statistics=statistics, bins=bins)
+    pages.filters["degrees"] = units.degrees
     return pages
 
 
-def write_html(store: Store, file: TextIO) -> None:
-    summary = Summary(store)
-    everyone, failed = list(summary.attempts), summary.failed
-    swept = any(unit.conditions for unit in summary.samples.units)
-    several_temps = len(summary.temps) > 1
-    production = store.run.plan != "characterize" and len(everyone) > _HANDFUL and not swept
-    # In a campaign, yields and whole chips give way to the study. A lot screened hot and cold has both.
-    campaign = swept or (
-        len(everyone) > 1 and not production and (several_temps or store.run.plan == "characterize")
-    )
-    study = Study(store) if campaign or several_temps else None
-    grouped = [] if campaign else parameters(summary)
-    lot = Lot(summary, grouped) if production else None
-    first = [] if campaign else everyone[: 1 if lot else _FIRST_CHIPS]
-    failing = [each for each in failed if each not in first][:_FAILING_CHIPS]
-    chips = [_chip(store, each, all_plots=each in first, brief=campaign) for each in first + failing]
-    crowded = campaign and sum(map(len, failed.values())) > _MOST_FAILURES
+def _kind_of_report(data: DataSet) -> str:
+    """A "lot" leads with yields, a "campaign" with a datasheet's table, and "chips" are each shown in full."""
+    chips = len(data.attempts)
+    characterizing = data.run.plan == "characterize"
+    if any(unit.conditions for unit in data.units):
+        return "campaign"
+    if chips > _HANDFUL and not characterizing:
+        return "lot"
+    if chips > 1 and (characterizing or len(data.temps) > 1):
+        return "campaign"
+    return "chips"
 
-    page = _pages().get_template("report.html")
-    shared = {"run": store.run, "summary": summary, "failed": failed, "chips": chips, "parameters": grouped}
-    file.writelines(page.generate(shared, lot=lot, study=study, campaign=campaign, crowded=crowded))
+
+def write_html(store: Store, file: TextIO) -> None:
+    data = DataSet(store)
+    kind = _kind_of_report(data)
+    campaign = kind == "campaign"
+    # A lot that is screened hot and cold gets the datasheet's table too.
+    study = Characterization(data) if campaign or len(data.temps) > 1 else None
+    grouped = [] if campaign else parameters(data)
+    lot = LotAnalysis(data, grouped) if kind == "lot" else None
+
+    failed = data.failed()
+    first = list(islice(data.attempts, _FIRST_CHIPS[kind]))
+    failing = [chip for chip in failed if chip not in first][:_FAILING_CHIPS]
+    chips = [_chip(store, chip, all_plots=chip in first, brief=campaign) for chip in first + failing]
+    page = (
+        _pages()
+        .get_template("report.html")
+        .generate(
+            run=data.run,
+            data=data,
+            failed=failed,
+            chips=chips,
+            parameters=grouped,
+            lot=lot,
+            study=study,
+            campaign=campaign,
+            crowded=campaign and sum(map(len, failed.values())) > _MOST_FAILURES,
+        )
+    )
+    file.writelines(page)

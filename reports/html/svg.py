@@ -3,10 +3,10 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterable
 
 from markupsafe import Markup, escape
 
+from reports.analysis.statistics import finite
 from reports.records import Plot, Result, Series
 from reports.units import prefix
 
@@ -21,7 +21,8 @@ _MARKERS = (
     "m0-3.5l3 3.5l-3 3.5l-3-3.5z",
 )
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 340, 54, 322, 8, 148
-_MOST_POINTS = 300
+_MOST_POINTS = 300  # of one series
+_MOST_TICK_CHARACTERS = 44  # that fit along the x axis; with more, every other tick is labelled
 INK, RED = "#1c2430", "#b3261e"
 
 Point = tuple[float, float]
@@ -34,11 +35,11 @@ def ticks(low: float, high: float, most: int = 5) -> list[float]:
         low, high = low - pad, high + pad
     rough = (high - low) / most
     decade = 10.0 ** math.floor(math.log10(rough))
-    step = next(each * decade for each in (1, 2, 5, 10) if each * decade >= rough * (1 - 1e-9))
+    step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= rough * (1 - 1e-9))
     return [n * step for n in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
 
 
-class Axis:
+class PlotAxis:
     """Lays values out between two pixels, with ticks in a prefixed unit, or at whole-numbered `marks`."""
 
     def __init__(
@@ -65,10 +66,6 @@ class Axis:
     def label(self, tick: float) -> str:
         decimals = self._power - math.floor(math.log10(self.ticks[1] - self.ticks[0]) + 1e-3)
         return f"{tick / 10.0**self._power:.{max(0, decimals)}f}".replace("-", "−")
-
-
-def finite(values: Iterable[float | None]) -> list[float]:
-    return [each for each in values if each is not None and math.isfinite(each)]
 
 
 def _points(series: Series) -> list[Point]:
@@ -123,15 +120,15 @@ def trace(points: list[Point], dots: bool, index: int) -> str:
     return f'<path d="{path}" fill="none" {stroke}/>'
 
 
-def frame(x: Axis, y: Axis) -> str:
-    grid = [f"M{x(each)} {y(y.ticks[-1])}V{BOTTOM}" for each in x.ticks]
-    grid += [f"M{LEFT} {y(each)}H{RIGHT}" for each in y.ticks]
+def frame(x: PlotAxis, y: PlotAxis) -> str:
+    grid = [f"M{x(tick)} {y(y.ticks[-1])}V{BOTTOM}" for tick in x.ticks]
+    grid += [f"M{LEFT} {y(tick)}H{RIGHT}" for tick in y.ticks]
     parts = [f'<path d="{"".join(grid)}" stroke="#dde2e8"/><g text-anchor="end">']
-    parts += [f'<text x="{LEFT - 6}" y="{y(each) + 3.5:g}">{y.label(each)}</text>' for each in y.ticks]
+    parts += [f'<text x="{LEFT - 6}" y="{y(tick) + 3.5:g}">{y.label(tick)}</text>' for tick in y.ticks]
     parts.append('</g><g text-anchor="middle">')
-    crowded = len(x.ticks) * len(x.label(x.ticks[-1])) > 44
-    for each in x.ticks[:: 2 if crowded else 1]:
-        parts.append(f'<text x="{x(each)}" y="{BOTTOM + 14}">{x.label(each)}</text>')
+    crowded = len(x.ticks) * len(x.label(x.ticks[-1])) > _MOST_TICK_CHARACTERS
+    for tick in x.ticks[:: 2 if crowded else 1]:
+        parts.append(f'<text x="{x(tick)}" y="{BOTTOM + 14}">{x.label(tick)}</text>')
     parts.append(f'<text x="{(LEFT + RIGHT) / 2}" y="{BOTTOM + 29}">{x.title}</text>')
     parts.append(f'<text transform="translate(10 {(TOP + BOTTOM) / 2}) rotate(-90)">{y.title}</text></g>')
     return "".join(parts)
@@ -144,11 +141,11 @@ def chart(plot: Plot) -> Markup:
         return Markup()
     marks = finite(plot.marks)
     xs, ys = zip(*(point for _, points in drawn for point in points), strict=True)
-    x = Axis([*xs, *marks], plot.x_label, plot.x_unit, LEFT, RIGHT)
-    y = Axis([*ys], plot.y_label, plot.y_unit, BOTTOM, TOP)
+    x = PlotAxis([*xs, *marks], plot.x_label, plot.x_unit, LEFT, RIGHT)
+    y = PlotAxis([*ys], plot.y_label, plot.y_unit, BOTTOM, TOP)
     parts = [frame(x, y)]
     parts += [
-        f'<path d="M{x(each)} {TOP}V{BOTTOM}" stroke="{INK}" stroke-dasharray="3 3"/>' for each in marks
+        f'<path d="M{x(mark)} {TOP}V{BOTTOM}" stroke="{INK}" stroke-dasharray="3 3"/>' for mark in marks
     ]
     legend = Legend()
     for index, (series, points) in enumerate(drawn):
@@ -181,7 +178,7 @@ def margin_bar(result: Result, spread: tuple[float, float] | None = None) -> Mar
     parts = [
         '<path d="M0 8H140" stroke="#c5ccd6"/>',
         f'<path d="M{left} 8H{right}" stroke="#cfe5d6" stroke-width="9"/>',
-        *(f'<path d="M{at(each)} 1V15" stroke="#566170" stroke-width="1.5"/>' for each in bounds),
+        *(f'<path d="M{at(bound)} 1V15" stroke="#566170" stroke-width="1.5"/>' for bound in bounds),
     ]
     if result.typ is not None:
         parts.append(f'<path d="M{at(result.typ)} 2V14" stroke="#566170" stroke-dasharray="1.5 1.5"/>')

@@ -55,12 +55,12 @@ def record(store):
     """Store one chip's results as a run does, and give back its unit."""
 
     def save(serial, results, temp_c=25.0, finish=True, **fields):
-        verdict = overall(each.verdict for each in results)
+        verdict = overall(result.verdict for result in results)
         usual = {"lot": store.run.lot, "bin": BINS.get(verdict, 9), "bench_s": 2.5, "started": STARTED}
         unit = Unit(serial=serial, temp_c=temp_c, verdict=verdict, results=results, **usual | fields)
         attempt = store.begin(unit)
-        for each in results:
-            store.add(attempt, each)
+        for result in results:
+            store.add(attempt, result)
         if finish:
             store.finish(attempt, unit)
         return unit

@@ -38,7 +38,7 @@ def test_bad_paths_are_input_errors(folder):
 @pytest.mark.parametrize("name", ["results.db", "results.db-wal", "renamed.db"])
 def test_results_are_never_overwritten(folder, name):
     shutil.copy(folder / "results.db", folder / "renamed.db")
-    before = {each: each.read_bytes() for each in folder.iterdir()}
+    before = {path: path.read_bytes() for path in folder.iterdir()}
     with pytest.raises(InputError, match="database"):
         command(folder, folder / name)
-    assert {each: each.read_bytes() for each in folder.iterdir()} == before
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before

@@ -54,7 +54,7 @@ def table(tmp_path):
 def test_the_published_answers(grr, table):
     study = grr(table(ROWS), "--tolerance", 8, "--format", "json")
     assert (round(study["grr_percent"], 2), study["ndc"], study["pooled"]) == (27.86, 4, True)
-    assert [round(each["ss"], 4) for each in study["anova"].values()] == [
+    assert [round(source["ss"], 4) for source in study["anova"].values()] == [
         88.3619,
         3.1673,
         0.359,

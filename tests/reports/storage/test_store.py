@@ -17,7 +17,7 @@ from reports.storage.store import Store, encode
 
 
 def files(folder):
-    return {each.name: each.read_bytes() for each in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_a_closed_store_is_one_file_that_reads_back(store, record, result, run):
@@ -60,6 +60,7 @@ os._exit(9)
     assert list(files(store.path.parent)) == ["results.db"]
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_of_creation_leaves_a_whole_file_or_none(tmp_path, run):
     script = """
 import os, sys, msgspec
@@ -103,12 +104,12 @@ def test_a_pass_needs_its_results_saved(store, record, result):
     unit = record("1", [result(), result(cell=2)])
     for saved in ([], [result()], [result(), result(verdict=Verdict.ERROR)]):
         attempt = store.begin(Unit(serial="2", temp_c=25, started=""))
-        for each in saved:
-            store.add(attempt, each)
+        for saved_result in saved:
+            store.add(attempt, saved_result)
         with pytest.raises(StoreError, match="no pass"):
             store.finish(attempt, replace(unit, serial="2"))
     kept = store.units("2", superseded=True)
-    assert [each.verdict for each in kept] == [Verdict.NOT_RUN, Verdict.NOT_RUN, Verdict.ERROR]
+    assert [unit.verdict for unit in kept] == [Verdict.NOT_RUN, Verdict.NOT_RUN, Verdict.ERROR]
 
 
 def test_a_finished_attempt_is_closed(store, record, result):

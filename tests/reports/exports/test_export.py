@@ -21,7 +21,7 @@ def test_the_folder_follows_the_contract(store, record, result):
     write_outputs(store)
     store.close()
     folder = store.path.parent
-    assert {each.name for each in folder.iterdir()} == {
+    assert {path.name for path in folder.iterdir()} == {
         "results.db",
         "report.html",
         "results.csv",
@@ -61,7 +61,7 @@ def test_a_failed_export_keeps_the_old_file(store, record, result, exported, tmp
     with pytest.raises(StoreError, match="damaged"):
         exported("csv")
     assert (tmp_path / "out").read_text(encoding="utf-8") == before
-    assert {each.name for each in tmp_path.iterdir()} == {"run", "out"}
+    assert {path.name for path in tmp_path.iterdir()} == {"run", "out"}
 
 
 def test_json_holds_the_records(record, result, exported):
@@ -73,7 +73,7 @@ def test_json_holds_the_records(record, result, exported):
 
 
 def test_junit_is_green_only_for_a_pass(record, result, exported):
-    record("<a\x01>", [result(verdict=each) for each in Verdict])
+    record("<a\x01>", [result(verdict=verdict) for verdict in Verdict])
     record("unfinished", [result()], finish=False)
     root = ElementTree.fromstring(exported("junit"))
     tags = [[case[0].tag for case in suite.iter("testcase")] for suite in root]
@@ -103,7 +103,7 @@ def test_the_report_leads_with_the_verdict_and_failures(store, run, record, resu
         "Table 5",
     ]
     order += ["<figure>", "Maker,Model,SN7", "ab" * 32]
-    places = [page.index(each) for each in order]
+    places = [page.index(phrase) for phrase in order]
     assert places == sorted(places)
     assert not re.search('src=|href="[^#]', page)
     store.update(replace(run, simulated=False))

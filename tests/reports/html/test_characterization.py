@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from reports.analysis.dataset import DataSet
 from reports.errors import StoreError
 from reports.exports.export import export
-from reports.html.characterization import Study
+from reports.html.characterization import Characterization
 from reports.records import Band, Verdict
 
 NARROW, WIDE = Band(22, 28, 4.33, 4.35, 4.37, "Table 4"), Band(-40, 85, 4.31, 4.35, 4.39, "Table 5")
@@ -34,8 +35,12 @@ def words(markup):
     return " ".join(re.sub("<[^>]*>", " ", markup).split())
 
 
+def study(store):
+    return Characterization(DataSet(store))
+
+
 def figure(store, kind, parameter="VCU"):
-    return next(each for each in Study(store).figures if (each.kind, each.parameter) == (kind, parameter))
+    return next(drawn for drawn in study(store).figures if (drawn.kind, drawn.parameter) == (kind, parameter))
 
 
 def test_a_wide_band_takes_in_the_narrow_one_and_the_rest_is_info(store, measure, record, result, exported):
@@ -43,7 +48,7 @@ def test_a_wide_band_takes_in_the_narrow_one_and_the_rest_is_info(store, measure
     measure(1, 4.34, -40)
     measure(1, 4.35, 85)
     record("1", [result(4.2, Verdict.INFO, low=None, high=None)], 125)
-    narrow, wide, beyond = Study(store).sheets[0].rows
+    narrow, wide, beyond = study(store).sheets[0].rows
     assert (narrow.failed, narrow.worst.margin) == (1, pytest.approx(-0.005))
     assert (wide.failed, wide.worst.margin) == (0, pytest.approx(0.015))
     assert (wide.extremes, wide.typical.value, wide.most) == ((4.34, 4.375), 4.35, 1)
@@ -63,7 +68,7 @@ def test_repeats_are_not_chips(store, measure):
     for repeat in range(1, 21):
         for serial, value in enumerate((4.34, 4.36)):
             measure(serial, value + 0.001 * (-1) ** repeat, repeat=repeat)
-    row = Study(store).sheets[0].rows[0]
+    row = study(store).sheets[0].rows[0]
     assert (row.most, row.cpk) == (2, "too few")
     assert row.sigma == pytest.approx(0.01 * 2**0.5)
     assert row.extremes == pytest.approx((4.339, 4.361))
@@ -74,7 +79,7 @@ def test_cpk_is_that_of_the_worst_temperature(store, measure, exported):
     for temp, mean in ((-40, 4.32), (85, 4.37)):
         for serial, offset in enumerate(spread):
             measure(serial, float(mean + offset), temp)
-    row = Study(store).sheets[0].rows[1]
+    row = study(store).sheets[0].rows[1]
     assert row.sigma == pytest.approx(spread.std(ddof=1))
     assert row.cpk == pytest.approx(0.01 / 3 / spread.std(ddof=1))
     page = exported("html")
@@ -96,7 +101,7 @@ def test_a_chip_that_never_switched_still_fails(store, measure):
     for serial, value in enumerate((4.35, None)):
         measure(serial, value)
         measure(serial, 4.35, 85)
-    assert [each.failed for each in Study(store).sheets[0].rows] == [1, 1]
+    assert [row.failed for row in study(store).sheets[0].rows] == [1, 1]
     assert "1 failed with no value" in figure(store, "temperature").note
 
 
@@ -104,16 +109,16 @@ def test_limits_follow_the_capacitor_and_the_chip(store, measure):
     for size in (1, 2):
         for serial, low in enumerate((1.0, 1.2)):
             measure(serial, size * 1.3, limits=(size * low, 9), conditions={"C": size * 1e-8})
-    rows = Study(store).sheets[0].rows[:2]
-    assert [each.setting for each in rows] == ["C = 10.0 nF", "C = 20.0 nF"]
-    assert [each.worst.margin for each in rows] == pytest.approx([0.1, 0.2])
-    assert all(each.own_limits for each in rows)
+    rows = study(store).sheets[0].rows[:2]
+    assert [row.setting for row in rows] == ["C = 10.0 nF", "C = 20.0 nF"]
+    assert [row.worst.margin for row in rows] == pytest.approx([0.1, 0.2])
+    assert all(row.limits_vary for row in rows)
     assert "C (nF)" in figure(store, "C").drawing
 
 
 def test_limits_step_over_the_whole_axis(store, measure):
     measure(1, 4.35)
-    sheet = Study(store).sheets[0]
+    sheet = study(store).sheets[0]
     assert sheet.steps(sheet.readings) == [(-40, 22, 4.31, 4.39), (22, 28, 4.33, 4.37), (28, 85, 4.31, 4.39)]
 
 
@@ -123,7 +128,7 @@ def test_coefficients_come_from_each_chips_slope(store, measure, bow):
         for temp in (-35, 25, 85):
             measure(serial, offset + slope * (temp - 25) + bow * (temp - 25) ** 2, temp)
     measure("only once", 4.33, 85)
-    ((_, fit),) = Study(store).drifts
+    ((_, fit),) = study(store).drifts
     assert (fit.chips, fit.slope, fit.error) == pytest.approx((3, 2e-4, 1e-4 / 3**0.5))
     assert fit.bent == bool(bow)
 
@@ -133,7 +138,7 @@ def test_one_chips_error_comes_from_its_residuals(store, measure):
     for temp, value in zip(temps, values, strict=True):
         measure(1, value, temp)
     line, covariance = np.polyfit(temps, values, 1, cov=True)
-    ((_, fit),) = Study(store).drifts
+    ((_, fit),) = study(store).drifts
     assert (fit.slope, fit.error) == pytest.approx((line[0], covariance[0, 0] ** 0.5))
 
 
@@ -159,7 +164,7 @@ def test_svg_files_stand_alone_whatever_the_names(store, record, result, tmp_pat
         record("1", [result(parameter=name) for name in names], conditions={"../<i x": level})
     export(store, "svg", tmp_path / "plots")
     files = list((tmp_path / "plots").iterdir())
-    assert len({each.name.lower() for each in files}) == len(names)
+    assert len({file.name.lower() for file in files}) == len(names)
     for file in files:
         assert re.fullmatch(r"[\w-]{1,110}\.svg", file.name, re.ASCII)
         assert "SIMULATED" in "".join(ElementTree.parse(file).getroot().itertext())

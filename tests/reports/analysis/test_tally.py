@@ -19,8 +19,8 @@ def unit(serial, end, lot="", temp_c=25.0):
 
 def tally(*units, per_chip=1):
     counted = Tally(per_chip)
-    for each in units:
-        counted.add(each)
+    for attempt in units:
+        counted.add(attempt)
     return counted
 
 

@@ -53,7 +53,7 @@ def stdf(written):
 def column(rows, *names):
     """Some fields of each record, with flags as numbers."""
     plain = [tuple(r[n][0] if isinstance(r[n], bytes) else r[n] for n in names) for r in rows]
-    return plain if len(names) > 1 else [each for (each,) in plain]
+    return plain if len(names) > 1 else [value for (value,) in plain]
 
 
 def test_stdf_order_and_header(store, run, save, result, stdf):
@@ -149,7 +149,7 @@ def test_stdf_refuses_what_does_not_fit(save, result, written, tmp_path):
     save("1", result(), site=300)
     with pytest.raises(StoreError, match="does not fit STDF"):
         written("stdf")
-    assert [each.name for each in tmp_path.iterdir()] == ["run"]
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
 @pytest.mark.parametrize("simulated", [True, False])
@@ -159,7 +159,7 @@ def test_each_format_says_whether_it_is_simulated(store, run, save, result, stdf
     read = stdf()
     texts = [read["MIR"][0]["USER_TXT"], read["MIR"][0]["TSTR_TYP"], read["PRR"][0]["PART_TXT"]]
     texts.append(openpyxl.load_workbook(written("xlsx"))["run"]["A2"].value)
-    assert {"SIMULATED" in each for each in texts} == {simulated}
+    assert {"SIMULATED" in text for text in texts} == {simulated}
     assert pd.read_parquet(written("parquet")).simulated.tolist() == [simulated]
 
 
@@ -176,7 +176,7 @@ def test_xlsx_text_stays_text(save, result, written):
     for serial in serials:
         save(serial, result(-0.15, note="bell\a _x0041_"))
     head, *rows = openpyxl.load_workbook(written("xlsx"))["results"].rows
-    cells = [dict(zip((each.value for each in head), row, strict=True)) for row in rows]
+    cells = [dict(zip((cell.value for cell in head), row, strict=True)) for row in rows]
     assert [(row["serial"].value, row["serial"].data_type) for row in cells] == [(s, "s") for s in serials]
     assert (cells[0]["value"].value, cells[0]["started"].value.hour) == (-0.15, 9)
     assert openpyxl.utils.escape.unescape(cells[0]["note"].value) == "bell\a _x0041_"

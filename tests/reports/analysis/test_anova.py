@@ -1,7 +1,8 @@
 import pytest
 
+from reports.analysis.anova import analyse, f_tail
 from reports.analysis.compare import half_width, t_critical
-from reports.analysis.grr import StudyError, analyse, f_tail
+from reports.errors import StudyError
 
 
 @pytest.mark.parametrize(
@@ -37,7 +38,7 @@ def crossed(means, noise):
 
 def test_a_significant_interaction_is_kept():
     study = analyse(crossed([[1, -1], [9, 11]], 0.1))  # mean squares of 200, 0, 8 and 0.02
-    variances = {name: each.variance for name, each in study.components.items()}
+    variances = {name: component.variance for name, component in study.components.items()}
     assert study.pooled is False
     assert [
         variances[name] for name in ("repeatability", "appraiser", "interaction", "part")

@@ -12,7 +12,7 @@ import pytest
 import ate
 from ate.cli import main
 
-KEPT = sorted(Path(__file__).with_name("formats").iterdir())
+KEPT = sorted((Path(__file__).parents[1] / "formats").iterdir())
 
 
 @pytest.fixture(params=KEPT, ids=lambda path: path.name)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from reports.analysis.lot import Lot, parameters
-from reports.analysis.summary import Summary, verdict_of
+from reports.analysis.dataset import DataSet
+from reports.analysis.lot import LotAnalysis, parameters
+from reports.analysis.summary import verdict_of
 from reports.html.distributions import histogram
 from reports.html.page import percent
 from reports.records import Verdict
@@ -26,8 +27,8 @@ def good(record, result):
 
 
 def lot_of(store):
-    summary = Summary(store)
-    return Lot(summary, parameters(summary))
+    data = DataSet(store)
+    return LotAnalysis(data, parameters(data))
 
 
 def words(page):
@@ -60,8 +61,8 @@ def test_a_superseded_attempt_is_kept_but_does_not_count(record, result, exporte
     record("1", [result(4.4, Verdict.FAIL)], **fields)
     record("1", [result()], **fields)
     (row,) = csv.DictReader(exported("csv").splitlines())
-    assert [row[each] for each in (*fields, "attempt", "value")] == ["L2", "'=A", "VDD=3.6", "2", "4.35"]
-    assert [each["superseded"] for each in json.loads(exported("json"))["units"]] == [True, False]
+    assert [row[name] for name in (*fields, "attempt", "value")] == ["L2", "'=A", "VDD=3.6", "2", "4.35"]
+    assert [unit["superseded"] for unit in json.loads(exported("json"))["units"]] == [True, False]
     assert re.search(r"1 superseded .* FAIL VCU cell 1 4\.4 V", words(exported("html")))
 
 
@@ -73,7 +74,7 @@ def test_the_report_accounts_for_every_chip(good, record, result, exported):
     record("loose", [result(None, Verdict.FAIL, parameter="CONTACT")], bin=8)
     record("cut", [result()], finish=False)
     text = words(exported("html"))
-    for each in (
+    for phrase in (
         "First-pass yield 75.0 % 6 of 8 chips Final yield 87.5 % 7 of 8 chips Never judged 2",
         "8 Contact failures 1 1 9 Bench errors, incomplete 0 0 0 Never finished 1 1",
         "2 201 &lt;b&gt;high VCU 1 10.0 %",
@@ -81,7 +82,7 @@ def test_the_report_accounts_for_every_chip(good, record, result, exported):
         "Cpk too few",
         "Not screened",
     ):
-        assert each in text
+        assert phrase in text
     assert re.search("Chips that did not pass all 3 .* bad .* loose .* cut ", text)
 
 
@@ -109,7 +110,7 @@ def test_limits_that_differ_are_each_chips_own(store, record, result):
         room = (0.3, 0.4, 0.5)[n % 3]
         one_sided = result(n + room, low=n, high=None)
         record(str(n), [one_sided, result(n + room, parameter="TOC", low=n, high=n + 1)])
-    assert [each.cpk for each in lot_of(store).parameters] == pytest.approx([1.608] * 2, abs=1e-3)
+    assert [parameter.cpk for parameter in lot_of(store).parameters] == pytest.approx([1.608] * 2, abs=1e-3)
 
 
 def test_a_bad_site_shows_though_its_chips_are_retested_elsewhere(store, good, record, result, exported):
@@ -122,7 +123,7 @@ def test_a_bad_site_shows_though_its_chips_are_retested_elsewhere(store, good, r
         record(f"d{n}", [result(4.4, Verdict.FAIL)], site=3)
     good(20, name="d", site=1)
     (sites,) = lot_of(store).comparisons
-    seen = [(each.chips, each.first_pass, each.final, each.low_yield) for each in sites.groups.values()]
+    seen = [(site.chips, site.first_pass, site.final, site.low_yield) for site in sites.groups.values()]
     assert seen == [(40, 40, 40, False), (40, 40, 40, False), (40, 20, 40, True)]
     assert (sites.shifts[0].highest, sites.shifts[0].marked) == ("3", True)
     assert "3 40 ▼ 50.0 % 100.0 %" in words(exported("html"))
@@ -150,7 +151,7 @@ def test_a_wild_value_is_counted_off_the_histograms_scale(store, good, record, r
     good(30)
     record("wild", [result(40.0, Verdict.FAIL)])
     (parameter,) = lot_of(store).parameters
-    drawn = histogram(parameter.column, "VCU")
+    drawn = histogram(parameter.distribution, "VCU")
     assert ">1→<" in drawn
     assert ">4.36<" in drawn
     assert parameter.cpk < 0 < 5 < parameter.passing_cpk
