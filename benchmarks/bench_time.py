@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from statistics import fmean
 
-from ate.methods.counter_reset import CounterReset
+from ate.methods.counter_reset.method import CounterReset
 from ate.runs.session import Session
 from ate.sequencer.watcher import Watcher
 from ate.sim.bench import Chips

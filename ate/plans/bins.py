@@ -14,10 +14,7 @@ from reports.records.bins import (
     OTHER_FAILURE,
     PASS_BIN,
     Bin,
-    bin_of,
 )
-
-__all__ = ["CONTACT", "Bin", "BinEntry", "assign", "bin_of"]
 
 CONTACT = "CONTACT"  # the name of the contact check
 

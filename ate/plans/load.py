@@ -16,9 +16,10 @@ from ate.methods import METHODS
 from ate.methods.contact import Contact
 from ate.methods.keys import Settings
 from ate.parts import Part
-from ate.plans.bins import CONTACT, Bin, assign
+from ate.plans.bins import CONTACT, assign
 from ate.plans.entries import Entry, EntryReader, Sections
 from ate.plans.spelling import respelled
+from reports.records.bins import Bin
 
 MOST_TESTS = 2000
 LONGEST_CHAIN = 50  # of tests that each need the next one's result

@@ -11,6 +11,7 @@ from ate.errors import InputError
 from ate.runs.request import Request
 from reports.errors import StoreError
 from reports.records import Run
+from reports.records.origin import is_derived
 from reports.storage.store import FILE_NAME, Store
 
 _log = logging.getLogger(__name__)
@@ -64,7 +65,7 @@ def _newest_run(part: str, lot: str) -> Path:
         folder = file.parent
         try:
             run = _run_in(folder)
-            if run.part == part and run.lot == lot and not run.made_from:
+            if run.part == part and run.lot == lot and not is_derived(run):
                 found.append(_FoundRun(folder, run.id, _started(run, folder), _last_written(folder)))
         except InputError as error:
             unreadable[folder] = error
@@ -119,7 +120,7 @@ def resumed(folder: Path, new: Run) -> Run | None:
 
 
 def _why_not_resume(old: Run, new: Run) -> str | None:
-    if old.made_from:
+    if is_derived(old):
         return "it was made from other runs"
     if old.part != new.part:
         return f"it is a run of {old.part}"

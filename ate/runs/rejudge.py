@@ -13,8 +13,10 @@ from ate.formulas.expressions import expression
 from ate.parts import Part, list_parts, load_part
 from ate.plans import Entry, load_plan
 from ate.runs.describe import bands, guard_band_notes
+from ate.sequencer.job import LARGEST_GUARD_BAND
 from ate.sequencer.review import MOST_OF_WINDOW
 from ate.sequencer.run import timestamp
+from ate.sequencer.thermal import NOMINAL_C
 from ate.sequencer.watcher import Outcome
 from reports.analysis.summary import verdict_of
 from reports.drafts import drafted
@@ -24,9 +26,6 @@ from reports.records import Result, Run, Unit, Verdict, overall
 from reports.records.bins import UNFINISHED_BIN, bin_of
 from reports.records.judging import GUARD_BAND_NOTE, judge
 from reports.storage.store import FILE_NAME, Store
-
-_WIDEST_GUARD_BAND = 10  # uncertainties, as for a run
-_ROOM_C = 25.0  # where a plan's `when` reads its limits
 
 
 def rejudge(
@@ -78,9 +77,9 @@ class _Rules:
     ) -> None:
         self.run = run
         self.guard_band = run.guard_band if guard_band is None else guard_band
-        if not 0 <= self.guard_band <= _WIDEST_GUARD_BAND:
+        if not 0 <= self.guard_band <= LARGEST_GUARD_BAND:
             raise InputError(
-                f"--guard-band takes a multiple of the uncertainty, from 0 to {_WIDEST_GUARD_BAND}"
+                f"--guard-band takes a multiple of the uncertainty, from 0 to {LARGEST_GUARD_BAND}"
             )
         if swept := [name for name in run.sweeps if name.lower() in map(str.lower, options)]:
             raise InputError(f"--option {swept[0]}: the run swept it, so each test keeps its own value")
@@ -178,7 +177,7 @@ class _Rules:
             parameter, _, bound = name.partition(".")
             if parameter not in part.parameters:
                 return True
-            if (value := getattr(part.guide(parameter, _ROOM_C), bound or "typ")) is None:
+            if (value := getattr(part.guide(parameter, NOMINAL_C), bound or "typ")) is None:
                 raise InputError(f"{entry.name}: {parameter} has no {bound or 'typ'} limit")
             names[name] = value
         return bool(when(names))

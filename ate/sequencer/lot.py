@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ate.errors import InputError
 from reports.records import Unit, Verdict
+from reports.records.bins import UNFINISHED_BIN
 from reports.storage.store import Store
 
 YIELD_CHIPS = 50  # the running yield is of this many chips
@@ -25,6 +26,10 @@ class Rules:
             raise InputError("--stop-after-fails must be at least 1")
         if self.stop_below_yield is not None and not 1 < self.stop_below_yield <= 100:
             raise InputError("--stop-below-yield takes per cent, above 1 and up to 100")
+
+
+def _ran_to_its_end(unit: Unit) -> bool:
+    return unit.bin != UNFINISHED_BIN and not unit.cut_short
 
 
 class Lot:
@@ -47,7 +52,7 @@ class Lot:
     def due(self, blank: Unit) -> bool:
         """Whether this unit still wants a test: it has no verdict on the chip yet, or a failure with retests left."""
         units = self._store.attempts(blank)
-        verdicts = [unit.verdict if unit.bin and not unit.cut_short else Verdict.NOT_RUN for unit in units]
+        verdicts = [unit.verdict if _ran_to_its_end(unit) else Verdict.NOT_RUN for unit in units]
         if not verdicts:
             return True
         if verdicts[-1] is Verdict.FAIL:

@@ -14,7 +14,6 @@ from ate.bench.rack import Rack
 from ate.bench.wiring import Wiring
 from ate.errors import NoOperatorError, StoppedError
 from ate.methods.memory import SiteMemory
-from ate.plans.bins import bin_of
 from ate.sequencer.campaign import Pass
 from ate.sequencer.chip import ChipTest
 from ate.sequencer.handler import Handler
@@ -26,6 +25,7 @@ from ate.sequencer.watcher import Outcome, Watcher
 from instruments.errors import InstrumentError
 from reports.errors import StoreError
 from reports.records import Result, Unit, Verdict, overall
+from reports.records.bins import bin_of
 from reports.storage.store import Store
 
 _log = logging.getLogger(__name__)
