@@ -18,4 +18,16 @@ class OverRangeError(InstrumentError):
 
 
 class ComplianceError(InstrumentError):
-    """A source is at its current limit, so it does not hold the voltage that was asked for."""
+    """A source is in compliance: at its current limit, it does not hold the voltage that was asked for."""
+
+
+class PluginError(InstrumentError):
+    """An installed plug-in cannot be used."""
+
+
+class RefusedError(AteError):
+    """A twin refuses a command. The twin catches this itself, and puts `code` in its error queue."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(code)
+        self.code = code

@@ -5,30 +5,40 @@ A driver refuses a value that its instrument cannot do; it never clips one.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from instruments.compat import OldNames
+from instruments.errors import InstrumentError
+
 
 class Reading(NamedTuple):
+    """One measured value."""
+
     value: float
     uncertainty: float  # the specification's bound on this reading, noise included
 
 
 class Accuracy(NamedTuple):
+    """A data sheet's accuracy: 0.02 % + 5 mV is `Accuracy(0.02e-2, 5e-3)`."""
+
     gain: float  # a fraction, not per cent
     offset: float
 
     def at(self, value: float) -> float:
+        """The largest error at this value."""
         return abs(value) * self.gain + self.offset
 
 
 class Range(NamedTuple):
+    """One range for sourcing or measuring."""
+
     top: float  # the most that can be set or read on it
-    step: float
+    step: float  # its resolution
     accuracy: Accuracy
 
 
@@ -48,27 +58,43 @@ class SourceSpec:
     amp_ranges: tuple[Range, ...] = ()
 
 
-class Source(ABC):
-    """One channel that forces a voltage behind a current limit: a supply, or an SMU."""
+class Source(OldNames, ABC):
+    """One channel that forces a voltage behind a current limit: a supply, or an SMU.
+
+    For example:
+
+        source = driver.channel(1)
+        source.prepare(max_volts=5, limit_amps=1e-3)
+        source.set(4.2)
+        source.output(True)
+    """
 
     spec: SourceSpec
 
     @abstractmethod
     def prepare(self, max_volts: float, limit_amps: float) -> None:
-        """Leave the output off and floating, at 0 V, on the smallest fixed range that holds `max_volts`."""
+        """Leave the output off and floating, at 0 V.
+
+        Args:
+            max_volts: The largest level that will be set. The smallest fixed range that holds it is chosen.
+            limit_amps: The current limit.
+        """
 
     @abstractmethod
-    def set(self, volts: float) -> None: ...
+    def set(self, volts: float) -> None:
+        """Force `volts`, on the prepared range. The level arrives within `spec.settle_s` of the return."""
 
     @abstractmethod
-    def limit(self, amps: float) -> None: ...
+    def limit(self, amps: float) -> None:
+        """Change the current limit to `amps`."""
 
     @abstractmethod
-    def output(self, on: bool) -> None: ...
+    def output(self, on: bool) -> None:
+        """Switch the output on or off. Off is always sent, and must work without `prepare` or a reset."""
 
     @abstractmethod
-    def limited(self) -> bool:
-        """Whether it is at its current limit now."""
+    def in_compliance(self) -> bool:
+        """Whether it is at its current limit now, and so does not hold the voltage that was set."""
 
 
 class Smu(Source):
@@ -76,58 +102,90 @@ class Smu(Source):
 
     @abstractmethod
     def read_amps(self, expected: float, nplc: float) -> Reading:
-        """The current out of HI, on the range that holds `expected`, or a higher one if that overflows.
+        """The current out of HI. Raises `ComplianceError` at the current limit.
 
-        Raises `ComplianceError` at the current limit.
+        Args:
+            expected: Chooses the range. A current that overflows it is read on a higher one.
+            nplc: The integration time, in power-line cycles.
         """
 
     @abstractmethod
     def read_volts(self, nplc: float) -> Reading:
-        """The voltage measured at the terminals, also at the current limit."""
+        """The voltage at the terminals, also in compliance, integrated for `nplc` power-line cycles."""
 
     @abstractmethod
-    def listen(self) -> None:
-        """With the output off, become a voltmeter (force 0 A) until the next `set`, also with it off."""
+    def voltmeter_mode(self) -> None:
+        """Force 0 A until the next `set`. The output must be off, both for this call and for that `set`."""
 
     @abstractmethod
     def pulse(self, volts: float, seconds: float) -> None:
-        """One pulse from the present level and back, timed by the instrument. Returns when it is over."""
+        """Go to `volts` for `seconds` and back, timed by the instrument. Returns when the pulse is over."""
 
 
 class Meter(ABC):
-    ranges: tuple[Range, ...]
+    """A DC voltmeter."""
+
+    ranges: tuple[Range, ...]  # smallest first
 
     @abstractmethod
     def read_volts(self, max_volts: float, nplc: float) -> Reading:
-        """On the smallest range that holds `max_volts`, with the highest input resistance on offer."""
+        """One reading, with the highest input resistance on offer.
+
+        Args:
+            max_volts: The smallest range that holds this is used.
+            nplc: The integration time, in power-line cycles.
+        """
 
 
 class Trigger(NamedTuple):
+    """An edge: the signal on `channel` passes `volts`, upwards if `rising`."""
+
     channel: int
     volts: float
     rising: bool
 
 
 class Waveform(NamedTuple):
+    """One channel's samples from an acquisition."""
+
     start: float  # the first sample's time; the trigger is at 0
     interval: float
-    volts: NDArray[np.float64]  # clipped at the screen's edges
+    volts: NDArray[np.float64]  # clipped at the edges of the vertical range
 
 
 class Scope(ABC):
-    channels: int
+    """An oscilloscope that takes one acquisition at a time: `arm`, `ready`, wait until `done`, and `read`."""
+
+    name: str  # as the bench file calls it; `Driver` sets this
+    channels: int  # on the class, the most that any model has; `identify` may lower it for one instrument
     timebase_accuracy: float  # a fraction
-    max_points: int
-    overrun: float  # the most that a shot may last, as a multiple of `before` + `after`
+    max_points: int  # the most that `read` gives
+    overrun: float  # the most that an acquisition may last, as a multiple of `before` + `after`
+
+    def require_channels(self, numbers: Iterable[int]) -> None:
+        """Raise `InstrumentError` unless the scope has all these channels. Call `identify` first."""
+        for number in sorted(numbers):
+            if not 1 <= number <= self.channels:
+                raise InstrumentError(
+                    f"{self.name} has no channel {number}: this model has {self.channels} channels."
+                    f" In the bench file, use scope.1 to scope.{self.channels} only"
+                )
 
     @abstractmethod
     def arm(
-        self, screens: Mapping[int, tuple[float, float]], trigger: Trigger, before: float, after: float
+        self,
+        vertical_ranges: Mapping[int, tuple[float, float]],
+        trigger: Trigger,
+        before: float,
+        after: float,
     ) -> None:
-        """Start one shot that covers at least `before` and `after` seconds around the trigger.
+        """Start one acquisition. Returns once it is recording.
 
-        `screens` gives the least span of volts that each channel must show. Returns once it is recording.
-        Whatever the shot lasts beyond what was asked comes after the trigger.
+        Args:
+            vertical_ranges: For each channel to record, the lowest and highest volts that must not be clipped.
+            trigger: The edge to wait for, on one of those channels.
+            before: The seconds to record before the trigger.
+            after: The least seconds to record after it. Whatever the scope adds to the window goes here.
         """
 
     @abstractmethod
@@ -136,35 +194,39 @@ class Scope(ABC):
 
     @abstractmethod
     def triggered(self) -> bool:
-        """Whether the shot has had its trigger, which is known well before it is complete."""
+        """Whether the acquisition has had its trigger, which is known well before it is complete."""
 
     @abstractmethod
     def done(self) -> bool:
-        """Whether the shot has triggered and is complete."""
+        """Whether the acquisition has triggered and is complete."""
 
     @abstractmethod
     def stop(self) -> None:
-        """Give up a shot."""
+        """Give up an acquisition."""
 
     @abstractmethod
     def read(self, channel: int, points: int) -> Waveform:
-        """The finished shot, in about `points` samples or as many as the scope has."""
+        """One `channel` of the finished acquisition, in about `points` samples or as many as the scope has."""
 
 
 class Switch(ABC):
+    """A mainframe of relays. Relay 3 in slot 2 has the number 203."""
+
     @abstractmethod
     def connect(self, relays: Set[int]) -> None:
         """Leave exactly these relays closed, opening others first. Returns when settled and read back."""
 
 
 class Chamber(ABC):
-    span_c: tuple[float, float]
+    """Whatever brings the chip to a temperature."""
+
+    span_c: tuple[float, float]  # the lowest and the highest set point
     rate_c_per_s: float = 0.1  # about how fast it ramps, for time estimates
-    accuracy_c: float
+    accuracy_c: float  # the largest error of `temperature`
 
     @abstractmethod
     def go(self, celsius: float) -> None:
-        """Head for a temperature; does not wait."""
+        """Head for the set point `celsius`; does not wait."""
 
     @abstractmethod
     def temperature(self) -> float:

@@ -7,7 +7,7 @@ from instruments.drivers.plugins import T, load, offered
 
 GROUP = "ate_bench.drivers"
 
-# A name's module and class. Its simulated twin has the same two in `instruments.sim.twins`.
+# A name's module and class. Its twin has the same two in `instruments.sim.twins`, with `Twin` after the class.
 MODELS = {
     "b2902": ("b2902", "B2902"),
     "e36313a": ("e36313a", "E36313A"),
@@ -31,16 +31,17 @@ def names() -> list[str]:
 
 
 def find(name: str) -> type[Driver]:
+    """The driver that a bench file calls `name`. Raises as `find_in` does."""
     return find_in(__name__, GROUP, name, Driver)
 
 
-def find_in(package: str, group: str, name: str, base: type[T]) -> type[T]:
-    """A shipped model's class in `package`, or else a plug-in's.
+def find_in(package: str, group: str, name: str, base: type[T], suffix: str = "") -> type[T]:
+    """A shipped model's class in `package`, with `suffix` after its name, or else a plug-in's.
 
     Raises KeyError for an unknown name, and `PluginError` for a plug-in that does not load.
     """
     if name not in MODELS:
         return load(group, name, base)
     module, model = MODELS[name]
-    found: type[T] = getattr(import_module(f"{package}.{module}"), model)
+    found: type[T] = getattr(import_module(f"{package}.{module}"), model + suffix)
     return found

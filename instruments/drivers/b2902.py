@@ -1,5 +1,6 @@
 """Keysight B2902A and B2902B: two source-measure channels."""
 
+from instruments.compat import keep_old_names
 from instruments.drivers.base import LINE_HZ, SENTINEL, Driver, Settings, noise
 from instruments.drivers.smu import AMP_NOISE, SmuChannel, ranges
 from instruments.link import Link
@@ -43,10 +44,10 @@ class B2902(Driver):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._sources = (Channel(self, 1), Channel(self, 2))
+        self._sources = (B2902Channel(self, 1), B2902Channel(self, 2))
 
 
-class Channel(SmuChannel):
+class B2902Channel(SmuChannel):
     def __init__(self, driver: Driver, n: int) -> None:
         super().__init__(driver, n, SPEC, f":OUTP{n} {{}}", f":OUTP{n}?")
         self._low = f":OUTP{n}:LOW {{}}"
@@ -82,7 +83,7 @@ class Channel(SmuChannel):
                 self._amp_range: NOMINAL[limit_range.top],
             }
         )
-        self._volt_range, self._limit_range, self._listening = volt_range, limit_range, False
+        self._volt_range, self._limit_range, self._is_voltmeter = volt_range, limit_range, False
 
     def _confirm_floating(self, settings: Settings) -> None:
         driver, n = self._driver, self._n
@@ -94,12 +95,12 @@ class Channel(SmuChannel):
 
     def set(self, volts: float) -> None:
         level = self._checked_level(volts)
-        if self._listening:
+        if self._is_voltmeter:
             self._require_off("go back to forcing a voltage")
         if self._driver.known.get(self._level) != level:
             self._driver.known.pop(self._peak, None)  # the triggered level may follow the immediate one
         self._driver.apply({self._level: level, self._mode: "VOLT"})
-        self._listening = False
+        self._is_voltmeter = False
 
     def limit(self, amps: float) -> None:
         limit, limit_range = self._checked_limit(amps)
@@ -121,14 +122,14 @@ class Channel(SmuChannel):
         highest = self._limit_range
         on = self._driver.range_for("a current", min(abs(expected), highest.top), SPEC.amp_ranges)
         while True:
-            value, limited = self._measure("CURR", nplc, {self._amp_range: NOMINAL[on.top]})
-            if limited:
+            value, in_compliance = self._measure("CURR", nplc, {self._amp_range: NOMINAL[on.top]})
+            if in_compliance:
                 raise self._at_limit("current")
             if abs(value) != SENTINEL or on == highest:
                 return self._driver.reading(value, on, noise(on, AMP_NOISE, nplc))
             on = SPEC.amp_ranges[SPEC.amp_ranges.index(on) + 1]
 
-    def listen(self) -> None:
+    def voltmeter_mode(self) -> None:
         self._require_off("become a voltmeter")
         n, top = self._n, self._volt_range.top
         self._driver.apply(
@@ -143,7 +144,7 @@ class Channel(SmuChannel):
                 self._mode: "CURR",
             }
         )
-        self._listening = True
+        self._is_voltmeter = True
 
     def pulse(self, volts: float, seconds: float) -> None:
         driver, n = self._driver, self._n
@@ -171,4 +172,7 @@ class Channel(SmuChannel):
         return value, tripped == 1
 
     def _trip_query(self) -> str:
-        return f":SENS{self._n}:{'VOLT' if self._listening else 'CURR'}:PROT:TRIP?"
+        return f":SENS{self._n}:{'VOLT' if self._is_voltmeter else 'CURR'}:PROT:TRIP?"
+
+
+keep_old_names(__name__)

@@ -1,5 +1,6 @@
 """Rigol DP832: a supply with three outputs, of which the second and third share their negative terminal."""
 
+from instruments.compat import keep_old_names
 from instruments.drivers.base import Driver, UnjoinedDriver
 from instruments.drivers.supply import SupplyChannel
 from instruments.link import Link
@@ -22,17 +23,17 @@ class Dp832(UnjoinedDriver):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._sources = [Channel(self, n) for n in (1, 2, 3)]
+        self._sources = [Dp832Channel(self, n) for n in (1, 2, 3)]
 
 
-class Channel(SupplyChannel):
+class Dp832Channel(SupplyChannel):
     def __init__(self, driver: Driver, n: int) -> None:
         super().__init__(driver, n, f":SOUR{n}:VOLT {{}}", f":SOUR{n}:CURR {{}}", f":OUTP CH{n},{{}}")
 
     def _coupling_query(self) -> str:
         return f":OUTP:TRAC? CH{self._n}" if self._n < 3 else ""
 
-    def limited(self) -> bool:
+    def in_compliance(self) -> bool:
         driver, query = self._driver, f":OUTP:CVCC? CH{self._n}"
         mode = driver.ask(query)
         if mode not in ("CV", "CC", "UR"):
@@ -42,3 +43,6 @@ class Channel(SupplyChannel):
                 f"channel {self._n} is unregulated: it holds neither its voltage nor its current"
             )
         return mode == "CC"
+
+
+keep_old_names(__name__)

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from instruments.drivers.base import SENTINEL, UnjoinedDriver
-from instruments.drivers.scope import ARM_TIMEOUT_S, BYTES_PER_S, PROBE, Inputs, SingleShot
+from instruments.drivers.scope import (
+    ARM_TIMEOUT_S,
+    BYTES_PER_S,
+    MAX_VOLTS_PER_CODE,
+    PROBE,
+    SingleShot,
+    VerticalSystem,
+)
 from instruments.roles import Trigger, Waveform
 
 DIVISIONS = 12
@@ -29,20 +36,23 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
     timebase_accuracy = 25e-6
     max_points = 150_000
     overrun = 2.5  # the widest step between two timebases
-    inputs = Inputs((8e-3, 80.0), fine_screen=3.99, fine_reach=2.0, coarse_reach=100.0, gain_accuracy=0.04)
+    inputs = VerticalSystem(
+        (8e-3, 80.0), fine_range=3.99, fine_reach=2.0, coarse_reach=100.0, gain_accuracy=0.04
+    )
     windows_s = (5e-6, DIVISIONS * SCALES_S[-1])
 
-    def _start(self, screens: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:
-        span, parts = self._before + self._after, sharing(len(screens))
+    def _start(self, vertical_ranges: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:
+        span, parts = self._before + self._after, sharing(len(vertical_ranges))
         scale = next(each for each in SCALES_S if DIVISIONS * each >= span * (1 - 1e-8))
         window = DIVISIONS * scale
         # A deeper memory than the sample rate fills would reach further back than `before`.
         filled = [each // parts for each in DEPTHS if each <= round(window * SAMPLES_PER_S)]
         depth = next((each for each in filled if each * span / window >= self.max_points), filled[-1])
         first: dict[str, float | str] = {
-            f":CHAN{n}:DISP {{}}": "ON" if n in screens else "OFF" for n in range(1, self.channels + 1)
+            f":CHAN{n}:DISP {{}}": "ON" if n in vertical_ranges else "OFF"
+            for n in range(1, self.channels + 1)
         }
-        for n, (height, centre) in screens.items():
+        for n, (height, centre) in vertical_ranges.items():
             first |= {
                 f":CHAN{n}:PROB {{}}": PROBE,
                 f":CHAN{n}:COUP {{}}": "DC",
@@ -77,7 +87,11 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
         return state
 
     def _armed(self) -> bool:
-        return self._state() in ("WAIT", "TD", "STOP")  # a repeating signal may have ended the shot already
+        return self._state() in (
+            "WAIT",
+            "TD",
+            "STOP",
+        )  # a repeating signal may have ended the acquisition already
 
     def triggered(self) -> bool:
         return self._state() != "WAIT"
@@ -86,7 +100,7 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
         return self._state() == "STOP"
 
     def read(self, channel: int, points: int) -> Waveform:
-        self._require_shot(channel)
+        self._require_acquisition(channel)
         query = ":WAV:PRE?"
         reply = self.apply(
             {":WAV:SOUR {}": f"CHAN{channel}", ":WAV:MODE {}": "RAW", ":WAV:FORM {}": "BYTE"}, query
@@ -96,14 +110,14 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
         if (
             (form, mode) != (0, 2)
             or max(map(abs, preamble)) >= SENTINEL
-            or not (1e-10 < dt < 1 and 0 < dv < 10)
+            or not (1e-10 < dt < 1 and 0 < dv < MAX_VOLTS_PER_CODE)
         ):
             raise self.nonsense(query, reply)
         first, last = round((-self._before - t0) / dt), round((self._after - t0) / dt)
         slack = 2 + 1e-3 * count  # the scope rounds its offset
         if first < -slack or last > count + slack:
             raise self.refusal(
-                f"recorded {count * dt:g} s from {t0:g} s, which is not the shot that was set up"
+                f"recorded {count * dt:g} s from {t0:g} s, which is not the acquisition that was set up"
             )
         first, last = max(first, 0), min(last, int(count) - 1)
         stride = max(1, (last - first) // min(max(points, 1), self.max_points))

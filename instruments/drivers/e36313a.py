@@ -1,5 +1,6 @@
 """Keysight E36313A: a supply with three floating outputs."""
 
+from instruments.compat import keep_old_names
 from instruments.drivers.base import Driver
 from instruments.drivers.supply import SupplyChannel
 from instruments.link import Link
@@ -21,10 +22,10 @@ class E36313A(Driver):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._sources = [Channel(self, n) for n in (1, 2, 3)]
+        self._sources = [E36313AChannel(self, n) for n in (1, 2, 3)]
 
 
-class Channel(SupplyChannel):
+class E36313AChannel(SupplyChannel):
     def __init__(self, driver: Driver, n: int) -> None:
         commands = (f"{header} {{}},(@{n})" for header in (":VOLT", ":CURR", ":OUTP"))
         super().__init__(driver, n, *commands)
@@ -32,7 +33,10 @@ class Channel(SupplyChannel):
     def _coupling_query(self) -> str:
         return ":OUTP:PAIR?"
 
-    def limited(self) -> bool:
+    def in_compliance(self) -> bool:
         driver, query = self._driver, f":STAT:QUES:INST:ISUM{self._n}:COND?"
         (condition,) = driver.numbers(query, driver.ask(query), 1)
         return bool(driver.register(query, condition) & CONSTANT_CURRENT)
+
+
+keep_old_names(__name__)

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from instruments.drivers.base import SENTINEL
-from instruments.drivers.scope import BYTES_PER_S, PROBE, Inputs, SingleShot, round_up
+from instruments.drivers.scope import (
+    BYTES_PER_S,
+    MAX_VOLTS_PER_CODE,
+    PROBE,
+    SingleShot,
+    VerticalSystem,
+    round_up,
+)
 from instruments.roles import Trigger, Waveform
 
 RUNNING = 8  # in :OPER:COND?
@@ -20,7 +27,9 @@ class InfiniiVision(SingleShot):
     timebase_accuracy = 30e-6
     max_points = 250_000
     overrun = 1.01
-    inputs = Inputs((8e-3, 40.0), fine_screen=1.6, fine_reach=2.0, coarse_reach=50.0, gain_accuracy=0.02)
+    inputs = VerticalSystem(
+        (8e-3, 40.0), fine_range=1.6, fine_reach=2.0, coarse_reach=50.0, gain_accuracy=0.02
+    )
     windows_s = (50e-9, 500.0)
     _triggered = False
 
@@ -29,10 +38,10 @@ class InfiniiVision(SingleShot):
         self.channels = int(self.model[-2])
         return identity
 
-    def _start(self, screens: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:
+    def _start(self, vertical_ranges: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:
         window = round_up(self._before + self._after)
         settings: dict[str, float | str] = {}
-        for n, (height, centre) in screens.items():
+        for n, (height, centre) in vertical_ranges.items():
             settings |= {
                 f":CHAN{n}:DISP {{}}": "ON",
                 f":CHAN{n}:PROB {{}}": PROBE,
@@ -46,7 +55,9 @@ class InfiniiVision(SingleShot):
             ":TRIG:SOUR {}": f"CHAN{trigger.channel}",
         }
         if self.changes(settings):
-            self.known.pop(TRIGGER_LEVEL, None)  # it belongs to a channel, and is dragged along by its screen
+            self.known.pop(
+                TRIGGER_LEVEL, None
+            )  # it belongs to a channel, and is dragged along by its vertical range
         settings |= {
             TRIGGER_LEVEL: trigger.volts,
             ":TRIG:SLOP {}": "POS" if trigger.rising else "NEG",
@@ -57,7 +68,7 @@ class InfiniiVision(SingleShot):
             ":TIM:POS {}": f"{window / 2 - self._before:.9g}",
         }
         self._triggered = False
-        # Reading the two event registers clears them of the last shot.
+        # Reading the two event registers clears them of the last acquisition.
         self.ask(";".join([":STOP;*OPC?;:AER?;:TER?", *self.changes(settings), ":SING"]))
         self.known.update(settings)
 
@@ -76,7 +87,7 @@ class InfiniiVision(SingleShot):
         return not condition & RUNNING
 
     def read(self, channel: int, points: int) -> Waveform:
-        self._require_shot(channel)
+        self._require_acquisition(channel)
         points = min(max(points, MIN_POINTS), self.max_points)
         settings: dict[str, float | str] = {
             ":WAV:SOUR {}": f"CHAN{channel}",
@@ -89,7 +100,12 @@ class InfiniiVision(SingleShot):
         reply, block = self.ask_block(";".join([*self.changes(settings), query]), points / BYTES_PER_S)
         self.known.update(settings)
         form, _, count, _, dt, t0, t_ref, dv, v0, v_ref = self.numbers(query, reply.removesuffix(";#"), 10)
-        if form != 0 or count != len(block) or count < 2 or not (0 < dt < self.windows_s[1] and 0 < dv < 10):
+        if (
+            form != 0
+            or count != len(block)
+            or count < 2
+            or not (0 < dt < self.windows_s[1] and 0 < dv < MAX_VOLTS_PER_CODE)
+        ):
             raise self.nonsense(query, f"{len(block)} bytes after {reply}")
         if max(abs(t0), abs(t_ref), abs(v0), abs(v_ref)) >= SENTINEL:
             raise self.nonsense(query, reply)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from instruments.compat import keep_old_names
 from instruments.drivers.base import LINE_HZ, Driver, Settings, noise
 from instruments.drivers.smu import AMP_NOISE, SmuChannel
 from instruments.errors import InstrumentError
@@ -38,7 +39,7 @@ class Commands(NamedTuple):
     max_lowest_a: float = 0.1  # the most that `lowest_amp_range` takes
 
 
-class Channel(SmuChannel):
+class KeithleyChannel(SmuChannel):
     def __init__(self, driver: Driver, n: int, spec: SourceSpec, commands: Commands) -> None:
         super().__init__(driver, n, spec, commands.output, commands.output_query)
         self._commands = commands
@@ -64,14 +65,14 @@ class Channel(SmuChannel):
                 commands.amp_limit: limit,
             }
         )
-        self._volt_range, self._limit_range, self._listening = volt_range, limit_range, False
+        self._volt_range, self._limit_range, self._is_voltmeter = volt_range, limit_range, False
 
     def set(self, volts: float) -> None:
         commands, level = self._commands, self._checked_level(volts)
-        if self._listening:
+        if self._is_voltmeter:
             self._require_off("go back to forcing a voltage")
         self._driver.apply({commands.level: level, **commands.force_volts})
-        self._listening = False
+        self._is_voltmeter = False
 
     def limit(self, amps: float) -> None:
         limit, limit_range = self._checked_limit(amps)
@@ -93,27 +94,27 @@ class Channel(SmuChannel):
         driver, commands, highest = self._driver, self._commands, self._limit_range
         on = driver.range_for("a current", min(abs(expected), highest.top), self.spec.amp_ranges)
         lowest = min(float(self._names[on.top]), commands.max_lowest_a)
-        value, limited = self._measure(
+        value, in_compliance = self._measure(
             {**commands.sense_amps, commands.lowest_amp_range: lowest},
             commands.amp_nplc,
             nplc,
             commands.read_amps.format(self._names[highest.top]),
         )
-        if limited:
+        if in_compliance:
             raise self._at_limit("current")
         # On its way down from the limit's range, it does not enter one whose name is below the value.
         reach = min(max(abs(value) * commands.over_range, on.top), highest.top)
         on = driver.range_for("a current", reach, self.spec.amp_ranges)
         return driver.reading(value, on, noise(on, AMP_NOISE, nplc))
 
-    def listen(self) -> None:
+    def voltmeter_mode(self) -> None:
         self._require_off("become a voltmeter")
         commands = self._commands
         self._driver.known.pop(commands.volt_limit, None)  # forcing a voltage moves the measuring range
         self._driver.apply(
             {**commands.force_no_amps, **commands.sense_volts, commands.volt_limit: self._volt_range.top}
         )
-        self._listening = True
+        self._is_voltmeter = True
 
     def pulse(self, volts: float, seconds: float) -> None:
         raise self._refusal("cannot time a pulse")
@@ -149,4 +150,7 @@ class Channel(SmuChannel):
         return self._refusal(f"must be on to {purpose}")
 
     def _trip_query(self) -> str:
-        return self._commands.volt_trip_query if self._listening else self._commands.amp_trip_query
+        return self._commands.volt_trip_query if self._is_voltmeter else self._commands.amp_trip_query
+
+
+keep_old_names(__name__)

@@ -1,7 +1,7 @@
 """Keithley 2400: one source-measure channel, with no timer for pulses."""
 
 from instruments.drivers.base import Driver
-from instruments.drivers.keithley import Channel, Commands
+from instruments.drivers.keithley import Commands, KeithleyChannel
 from instruments.drivers.smu import ranges
 from instruments.link import Link
 from instruments.roles import SourceSpec
@@ -61,4 +61,4 @@ class Keithley2400(Driver):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._sources = (Channel(self, 1, SPEC, COMMANDS),)
+        self._sources = (KeithleyChannel(self, 1, SPEC, COMMANDS),)

@@ -1,7 +1,7 @@
 """Keithley 2450, in its own SCPI command set: one source-measure channel."""
 
 from instruments.drivers.base import Driver
-from instruments.drivers.keithley import Channel, Commands
+from instruments.drivers.keithley import Commands, KeithleyChannel
 from instruments.drivers.smu import ranges
 from instruments.link import Link
 from instruments.roles import SourceSpec
@@ -84,10 +84,10 @@ class Keithley2450(Driver):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._sources = (_Channel(self, 1, SPEC, COMMANDS),)
+        self._sources = (Keithley2450Channel(self, 1, SPEC, COMMANDS),)
 
 
-class _Channel(Channel):
+class Keithley2450Channel(KeithleyChannel):
     _listed_with: object = None
 
     def pulse(self, volts: float, seconds: float) -> None:

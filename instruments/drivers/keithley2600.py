@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from instruments.drivers.base import NUMBER, Driver, Settings
-from instruments.drivers.keithley import Channel, Commands
+from instruments.drivers.keithley import Commands, KeithleyChannel
 from instruments.drivers.smu import ranges
 from instruments.link import Link
 from instruments.roles import SourceSpec
@@ -85,7 +85,9 @@ class Keithley2600(Driver):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._sources = [_Channel(self, n, self.specs[n - 1], _commands(smu)) for n, smu in SMUS.items()]
+        self._sources = [
+            Keithley2600Channel(self, n, self.specs[n - 1], _commands(smu)) for n, smu in SMUS.items()
+        ]
 
     def _framed(self, message: str) -> str:
         """Each print is a reply of its own, so a message that ends in one gets the error added to that."""
@@ -118,7 +120,7 @@ class Keithley2636B(Keithley2600):
     models = "MODEL 2636B"
 
 
-class _Channel(Channel):
+class Keithley2600Channel(KeithleyChannel):
     def pulse(self, volts: float, seconds: float) -> None:
         """A sweep of one point, whose start sets off the timer that ends it."""
         peak, width = self._checked_pulse(volts, seconds, MAX_DELAY_S)

@@ -2,13 +2,11 @@
 
 from typing import TypeVar
 
-from instruments.errors import InstrumentError
+from instruments.errors import PluginError
+
+__all__ = ["PluginError", "T", "load", "offered"]
 
 T = TypeVar("T")
-
-
-class PluginError(InstrumentError):
-    """An installed plug-in cannot be used."""
 
 
 def offered(group: str) -> list[str]:

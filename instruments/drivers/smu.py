@@ -26,7 +26,7 @@ class SmuChannel(Smu):
         self._output_query = output_query
         self._volt_range = spec.volt_ranges[-1]
         self._limit_range = driver.range_for("a current limit", spec.max_limit_a, spec.amp_ranges)
-        self._listening = False
+        self._is_voltmeter = False
 
     @abstractmethod
     def _trip_query(self) -> str: ...
@@ -35,12 +35,12 @@ class SmuChannel(Smu):
     def _measure_volts(self, nplc: float) -> tuple[float, bool]:
         """The reading, and whether the source is at its limit."""
 
-    def limited(self) -> bool:
+    def in_compliance(self) -> bool:
         return self._flag(self._trip_query())
 
     def read_volts(self, nplc: float) -> Reading:
-        value, limited = self._measure_volts(nplc)
-        if limited and self._listening:
+        value, in_compliance = self._measure_volts(nplc)
+        if in_compliance and self._is_voltmeter:
             raise self._at_limit("voltage")
         return self._driver.reading(value, self._volt_range, noise(self._volt_range, VOLT_NOISE, nplc))
 
@@ -59,7 +59,7 @@ class SmuChannel(Smu):
             raise self._refusal(f"must be off to {purpose}")
 
     def _require_forcing(self, purpose: str) -> None:
-        if self._listening:
+        if self._is_voltmeter:
             raise self._refusal(f"is a voltmeter now, and cannot {purpose}")
 
     def _refusal(self, text: str) -> InstrumentError:

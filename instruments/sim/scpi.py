@@ -3,6 +3,9 @@
 import re
 from collections.abc import Callable
 
+from instruments.compat import keep_old_names
+from instruments.errors import RefusedError
+
 ERRORS = {
     -102: "Syntax error",
     -104: "Data type error",
@@ -21,14 +24,6 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 CHANNEL_SPAN = re.compile(r"\s*(\d{1,4})(?::(\d{1,4}))?\s*")
 UNITS = re.compile(r"""(?:"[^"]*"?|'[^']*'?|[^;"'])+""")
 PARAMETERS = re.compile(r""",(?![^(]*\))""")  # commas, but not those of a channel list
-
-
-class Refused(Exception):
-    """A command that goes to the error queue."""
-
-    def __init__(self, code: int) -> None:
-        super().__init__(code)
-        self.code = code
 
 
 def header_pattern(notation: str) -> re.Pattern[str]:
@@ -60,12 +55,12 @@ def number(low: float, high: float) -> Callable[[str], float]:
             value = float(text)
             if low <= value <= high:
                 return value
-            raise Refused(-222)
+            raise RefusedError(-222)
         if text.upper() in ("MIN", "MINIMUM"):
             return low
         if text.upper() in ("MAX", "MAXIMUM"):
             return high
-        raise Refused(-104)
+        raise RefusedError(-104)
 
     return parse
 
@@ -77,7 +72,7 @@ def choice(*notations: str) -> Callable[[str], str]:
 
     def parse(text: str) -> str:
         if text.upper() not in forms:
-            raise Refused(-224)
+            raise RefusedError(-224)
         return forms[text.upper()]
 
     return parse
@@ -93,12 +88,12 @@ def boolean(text: str) -> bool:
 def channel_list(text: str) -> list[int]:
     """`(@1,3:5)` as 1, 3, 4, 5."""
     if not (text.startswith("(@") and text.endswith(")")):
-        raise Refused(-104)
+        raise RefusedError(-104)
     channels: list[int] = []
     for part in text[2:-1].split(","):
         span = CHANNEL_SPAN.fullmatch(part)
         if span is None:
-            raise Refused(-102)
+            raise RefusedError(-102)
         channels.extend(range(int(span[1]), int(span[2] or span[1]) + 1))
     return channels
 
@@ -108,3 +103,6 @@ def show(value: object) -> str:
     if isinstance(value, bool):
         return "1" if value else "0"
     return f"{value:+.8E}" if isinstance(value, float) else str(value)
+
+
+keep_old_names(__name__)

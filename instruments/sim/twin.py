@@ -9,10 +9,10 @@ from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from instruments.drivers.base import SENTINEL
+from instruments.errors import RefusedError
 from instruments.roles import Range
 from instruments.sim import scpi
-from instruments.sim.scpi import Refused
-from instruments.sim.wiring import Wiring
+from instruments.sim.wiring import TwinWiring
 
 MESSAGE_S = 1e-3
 BYTE_S = 1e-6
@@ -56,7 +56,7 @@ class Twin:
     channels: ClassVar[int] = 1
     settings: ClassVar[dict[str, Setting]] = {}  # one without a suffix belongs to channel 1
 
-    def __init__(self, wiring: Wiring, rng: random.Random) -> None:
+    def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         """Subclasses draw their errors and then call this, which switches the instrument on."""
         self.wiring = wiring
         self.clock = wiring.clock
@@ -77,7 +77,7 @@ class Twin:
         for handler, arguments in _compile(model, message):
             try:
                 reply = handler(self, *arguments)
-            except Refused as refusal:
+            except RefusedError as refusal:
                 self._queue(refusal.code)
             else:
                 if reply is not None:
@@ -102,13 +102,13 @@ class Twin:
     def addressed(self, n: int, channel_list: str | None) -> list[int]:
         """The channels that a setting applies to."""
         if channel_list is not None:
-            raise Refused(-108)
+            raise RefusedError(-108)
         return [n]
 
     def listed(self, channel_list: str) -> list[int]:
         channels = scpi.channel_list(channel_list)
         if not channels or min(channels) < 1 or max(channels) > self.channels:
-            raise Refused(-222)
+            raise RefusedError(-222)
         return channels
 
     @command("*RST")
@@ -178,7 +178,7 @@ def holding(converters: list[Converter], value: float) -> Converter:
 
 
 def _refuse(twin: Twin, code: int) -> None:
-    raise Refused(code)
+    raise RefusedError(code)
 
 
 @lru_cache(maxsize=4096)

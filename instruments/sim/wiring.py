@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.clock import Clock
+from instruments.compat import keep_old_names
 
 
-class Output(Protocol):
+class SourceTerminals(Protocol):
     """A source's HI and LO terminals."""
 
     def drive(self, volts: float, limit_amps: float, edge_s: float, sinks: bool = True) -> None:
@@ -28,7 +29,7 @@ class Output(Protocol):
         """Now: the true volts across it, the amps out of HI, and whether it is at its limit."""
 
 
-class Probe(Protocol):
+class ProbeTerminals(Protocol):
     """A voltmeter's or a scope's input."""
 
     def load(self, ohms: float) -> None:
@@ -44,17 +45,20 @@ class Probe(Protocol):
         """Times and volts of the corners since `record(True)`, up to now; straight lines lie between."""
 
 
-class Wiring(Protocol):
+class TwinWiring(Protocol):
     """One instrument's view of the circuit. A terminal that the bench leaves unwired floats."""
 
     clock: Clock
 
-    def output(self, channel: int) -> Output: ...
+    def output(self, channel: int) -> SourceTerminals: ...
 
-    def probe(self, channel: int) -> Probe: ...
+    def probe(self, channel: int) -> ProbeTerminals: ...
 
     def relays(self, closed: Set[int]) -> None:
         """From now exactly these of this instrument's relays are closed."""
 
     def heat(self, celsius: float) -> None:
         """From now the chip is at this temperature."""
+
+
+keep_old_names(__name__)

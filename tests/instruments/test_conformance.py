@@ -47,7 +47,7 @@ def is_off(bench, n):
     return load.limit is None or (not bench.driver.specs[n - 1].opens and load.volts() == 0)
 
 
-def shoot(bench, before=1e-3, after=0.0113):
+def acquire(bench, before=1e-3, after=0.0113):
     bench.driver.arm({1: (0, 5)}, Trigger(1, 2.5, True), before, after)
     bench.driver.ready()
     bench.wiring.terminals[1].drive(5, 1, 1e-6)
@@ -60,11 +60,11 @@ def asking(rig, name):
         bench = powered(rig, name, 1)
         smu = bench.source
         reads = [lambda: smu.read_amps(1e-3, 1), lambda: smu.read_volts(1)] if isinstance(smu, Smu) else []
-        return bench, [*reads, smu.limited]
+        return bench, [*reads, smu.in_compliance]
     bench = rig(name)
     driver = bench.driver
     if isinstance(driver, Scope):
-        shoot(bench)
+        acquire(bench)
         return bench, [lambda: driver.read(1, 1000)]
     if isinstance(driver, Meter):
         return bench, [lambda: driver.read_volts(5, 1)]
@@ -180,11 +180,11 @@ def test_a_level_arrives_within_the_settling_time(rig, name, n):
 @every_source
 def test_the_current_limit_holds_and_shows(rig, name, n):
     bench = powered(rig, name, n)
-    assert not bench.source.limited()
+    assert not bench.source.in_compliance()
     bench.load.ohms = 10
     for amps in (2 * LIMIT_A, bench.source.spec.min_limit_a):
         bench.source.limit(amps)
-        assert bench.source.limited()
+        assert bench.source.in_compliance()
         assert bench.load.read()[1] == pytest.approx(amps, rel=0.02)
 
 
@@ -304,13 +304,13 @@ def test_a_reading_does_not_switch_the_output_on(rig, name, n):
 
 
 @every_smu
-def test_listening_draws_nothing(rig, name, n):
+def test_voltmeter_mode_draws_nothing(rig, name, n):
     bench = powered(rig, name, n)
     smu = bench.source
     with pytest.raises(InstrumentError, match="must be off"):
-        smu.listen()
+        smu.voltmeter_mode()
     smu.output(False)
-    smu.listen()
+    smu.voltmeter_mode()
     smu.output(True)
     bench.load.corners = [(0, 4.0)]
     assert bench.load.limit is None
@@ -407,7 +407,7 @@ def test_a_delay_before_the_trigger_is_captured_unclipped(rig, name, low, high):
 )
 @pytest.mark.parametrize("shown", [1, 2, 3])
 @every(Scope)
-def test_a_shot_takes_and_gives_what_was_asked(rig, name, shown, before, after, points):
+def test_an_acquisition_takes_and_gives_what_was_asked(rig, name, shown, before, after, points):
     bench = rig(name)
     scope, span = bench.driver, before + after
     scope.arm(dict.fromkeys(range(1, shown + 1), (0, 5)), Trigger(1, 2.5, True), before, after)
@@ -425,10 +425,10 @@ def test_a_shot_takes_and_gives_what_was_asked(rig, name, shown, before, after, 
 
 
 @every(Scope)
-def test_an_edge_before_the_scope_is_armed_is_missed_and_an_old_shot_is_gone(rig, name):
+def test_an_edge_before_the_scope_is_armed_is_missed_and_an_old_acquisition_is_gone(rig, name):
     bench = rig(name)
     scope, signal = bench.driver, bench.wiring.terminals[1]
-    shoot(bench)
+    acquire(bench)
     assert scope.done()
     signal.drive(0, 1, 1e-6)
     signal.schedule(bench.clock.now() + 0.5, 5, 1e-6)
@@ -437,7 +437,7 @@ def test_an_edge_before_the_scope_is_armed_is_missed_and_an_old_shot_is_gone(rig
     for _ in range(2):
         bench.clock.sleep(10)
         assert not scope.done()
-        with pytest.raises(InstrumentError, match="no finished shot"):
+        with pytest.raises(InstrumentError, match="no finished acquisition"):
             scope.read(1, 1000)
         scope.stop()
 

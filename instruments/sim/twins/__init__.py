@@ -9,4 +9,5 @@ GROUP = "ate_bench.twins"
 
 
 def find(name: str) -> type[Twin]:
-    return find_in(__name__, GROUP, name, Twin)
+    """The twin of the driver that a bench file calls `name`. Raises as `find_in` does."""
+    return find_in(__name__, GROUP, name, Twin, suffix="Twin")

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers.b2902 import MAX_LIMIT_A, MAX_PULSE_S, SPEC
-from instruments.sim.scpi import ERRORS, Refused, boolean, choice, number, show
+from instruments.errors import RefusedError
+from instruments.sim.scpi import ERRORS, boolean, choice, number, show
 from instruments.sim.twin import RELAY_S, ScpiTwin, Setting, command
 from instruments.sim.twins.smu import NOT_A_NUMBER, SmuTwin
 
@@ -17,7 +19,7 @@ NPLC = number(4e-4, 100)
 FUNCTION = choice("VOLTage", "CURRent", "RESistance")
 
 
-class B2902(SmuTwin, ScpiTwin):
+class B2902Twin(SmuTwin, ScpiTwin):
     identity = "Keysight Technologies,B2902B,SIMULATED,5.0.2029.1911"
     channels = 2
     spec = SPEC
@@ -61,7 +63,7 @@ class B2902(SmuTwin, ScpiTwin):
             self._check_level(n, value)
         elif name == "low":
             if state["on"]:
-                raise Refused(MUST_BE_OFF)
+                raise RefusedError(MUST_BE_OFF)
             self._outputs[n].earth(value == "GRO")
         elif name == "on" and value != state["on"] and state["off_mode"] != "ZERO":
             self.clock.sleep(RELAY_S)
@@ -75,7 +77,7 @@ class B2902(SmuTwin, ScpiTwin):
     def _require_on(self, n: int) -> None:
         if not self.state[n]["on"]:
             if not self.state[n]["auto_on"]:
-                raise Refused(MUST_BE_ON)
+                raise RefusedError(MUST_BE_ON)
             self.change(n, "on", True)
 
     def _measure(self, channel_list: str, function: str, read: Callable[[int, float], float]) -> str:
@@ -96,11 +98,11 @@ class B2902(SmuTwin, ScpiTwin):
 
     @command(":SENSe#:CURRent[:DC]:PROTection:TRIPped?")
     def _at_current_limit(self, n: int) -> str:
-        return show(self._limited(n, "VOLT"))
+        return show(self._in_compliance(n, "VOLT"))
 
     @command(":SENSe#:VOLTage[:DC]:PROTection:TRIPped?")
     def _at_voltage_limit(self, n: int) -> str:
-        return show(self._limited(n, "CURR"))
+        return show(self._in_compliance(n, "CURR"))
 
     @command(":SENSe#:FUNCtion[:ON]")
     def _enable(self, n: int, first: str, *others: str) -> None:
@@ -115,11 +117,14 @@ class B2902(SmuTwin, ScpiTwin):
         for n in self.listed(channel_list):
             state = self.state[n]
             if self.clock.now() < self._busy_until[n]:
-                raise Refused(-213)
+                raise RefusedError(-213)
             if state["mode"] != "VOLT" or abs(state["peak"]) > self._dac(n, state["peak"]).range.top:
-                raise Refused(-221)
+                raise RefusedError(-221)
             self._require_on(n)
             if state["shape"] == "DC":
                 self.change(n, "volts", state["peak"])
             else:
                 self._pulse(n, state["peak"], state["width"])
+
+
+keep_old_names(__name__)

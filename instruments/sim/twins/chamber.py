@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from instruments.sim.twin import Twin
-from instruments.sim.wiring import Wiring
+from instruments.sim.wiring import TwinWiring
 
 ROOM_C = 25.0
 SENSOR_GAIN_ERROR = 0.005  # of the distance from room temperature: 1 °C at 225 °C
@@ -17,7 +17,7 @@ class ChamberTwin(Twin, ABC):
     tail_s: ClassVar[float]  # the time constant with which a ramp ends
     idle_s: ClassVar[float]  # the time constant while it is off
 
-    def __init__(self, wiring: Wiring, rng: random.Random) -> None:
+    def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         self._gain = 1 + rng.uniform(-1, 1) * SENSOR_GAIN_ERROR
         self._celsius = ROOM_C
         self._since = wiring.clock.now()

@@ -3,17 +3,19 @@
 import random
 from collections.abc import Sequence
 
+from instruments.compat import keep_old_names
 from instruments.drivers.daq970a import CARDS, SLOTS
-from instruments.sim.scpi import Refused, channel_list, number
+from instruments.errors import RefusedError
+from instruments.sim.scpi import channel_list, number
 from instruments.sim.twin import RELAY_S, ScpiTwin, command
-from instruments.sim.wiring import Wiring
+from instruments.sim.wiring import TwinWiring
 
 
-class Daq970A(ScpiTwin):
+class Daq970ATwin(ScpiTwin):
     identity = "Keysight Technologies,DAQ970A,SIMULATED,A.02.04-00.16-11.29-00.02-02-01"
 
     def __init__(
-        self, wiring: Wiring, rng: random.Random, cards: Sequence[str] = ("903A", "903A", "904A")
+        self, wiring: TwinWiring, rng: random.Random, cards: Sequence[str] = ("903A", "903A", "904A")
     ) -> None:
         self._cards = dict(enumerate(cards, 1))
         self._fitted = {100 * slot + relay for slot, card in self._cards.items() for relay in CARDS[card]}
@@ -33,7 +35,7 @@ class Daq970A(ScpiTwin):
     def _relays(self, text: str) -> list[int]:
         relays = channel_list(text)
         if not self._fitted.issuperset(relays):
-            raise Refused(-222)
+            raise RefusedError(-222)
         return relays
 
     @command(":ROUTe:CLOSe")
@@ -63,3 +65,6 @@ class Daq970A(ScpiTwin):
     def _card(self, text: str) -> str:
         card = self._cards.get(round(number(SLOTS[0], SLOTS[-1])(text)))
         return f"Keysight Technologies,DAQM{card},SIMULATED,1.0" if card else "Keysight Technologies,0,0,0"
+
+
+keep_old_names(__name__)

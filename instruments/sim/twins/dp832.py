@@ -2,9 +2,11 @@
 
 from typing import ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers import dp832 as model
+from instruments.errors import RefusedError
 from instruments.roles import Accuracy, Range
-from instruments.sim.scpi import Refused, boolean, choice, number
+from instruments.sim.scpi import boolean, choice, number
 from instruments.sim.twin import Setting, command
 from instruments.sim.twins.supply import AMPS, VOLTS, SupplyTwin
 
@@ -13,7 +15,7 @@ def _channel(text: str) -> int:
     return int(choice("CH1", "CH2", "CH3")(text)[-1])
 
 
-class Dp832(SupplyTwin):
+class Dp832Twin(SupplyTwin):
     identity = "RIGOL TECHNOLOGIES,DP832,SIMULATED,00.01.16"
     channels = 3
     specs = model.Dp832.specs
@@ -46,7 +48,7 @@ class Dp832(SupplyTwin):
     @command(":OUTPut:TRACk?")
     def _tracks(self, channel: str) -> str:
         if _channel(channel) == 3:
-            raise Refused(-224)
+            raise RefusedError(-224)
         return "OFF"  # tracking is not simulated
 
     @command(":OUTPut:CVCC?", ":OUTPut:MODE?")
@@ -61,3 +63,6 @@ class Dp832(SupplyTwin):
     @command(":MEASure:CURRent[:DC]?")
     def _measure_amps(self, channel: str) -> str:
         return f"{self._measure(AMPS, [_channel(channel)])[0]:.3f}"
+
+
+keep_old_names(__name__)

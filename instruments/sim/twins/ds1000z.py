@@ -1,10 +1,12 @@
-"""A simulated Rigol DS1104Z. Only its memory can be read, not its screen."""
+"""A simulated Rigol DS1104Z. Only its memory can be read, not its display."""
 
 import math
 from typing import Any, ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers import ds1000z as model
-from instruments.sim.scpi import Refused, boolean, choice, number
+from instruments.errors import RefusedError
+from instruments.sim.scpi import boolean, choice, number
 from instruments.sim.twin import Setting, command
 from instruments.sim.twins.scope import SOURCE, ScopeTwin
 
@@ -27,7 +29,7 @@ def _index(text: str) -> int:
     return round(number(1, model.DEPTHS[-1])(text))
 
 
-class Ds1000Z(ScopeTwin):
+class Ds1000ZTwin(ScopeTwin):
     identity = "RIGOL TECHNOLOGIES,DS1104Z,SIMULATED,00.04.04.SP4"
     driver = model.Ds1000Z
     trigger_reach = 5 / 8
@@ -63,14 +65,14 @@ class Ds1000Z(ScopeTwin):
             value = value if state["vernier"] else _stepped(value)
             self._rescale(n, 8 * value)
         elif name == "offset" and abs(value) > self._reach(n, 8 * state["scale"]):
-            raise Refused(-222)
+            raise RefusedError(-222)
         elif name == "position":
             earliest = -model.DIVISIONS / 2 * state["timebase"] * (1 + 1e-8)
             if not earliest <= value <= max(1.0, 10 * state["timebase"]):
-                raise Refused(-222)
+                raise RefusedError(-222)
         super().change(n, name, value)
 
-    def _screen(self, n: int) -> tuple[float, float]:
+    def _vertical_range(self, n: int) -> tuple[float, float]:
         return 8 * self.state[n]["scale"], -self.state[n]["offset"]
 
     def _window(self) -> tuple[float, float]:
@@ -92,9 +94,9 @@ class Ds1000Z(ScopeTwin):
     def _set_depth(self, text: str) -> None:
         depth = _index(text) * self._parts()
         if depth not in model.DEPTHS:
-            raise Refused(-224)
+            raise RefusedError(-224)
         if not self._free_running:
-            raise Refused(-221)
+            raise RefusedError(-221)
         self._depth = depth
 
     @command(":ACQuire:MDEPth?")
@@ -104,18 +106,24 @@ class Ds1000Z(ScopeTwin):
     @command(":TRIGger:STATus?")
     def _status(self) -> str:
         self._catch_up()
-        shot = self._shot
+        acquisition = self._acquisition
         if self._free_running:
             return "AUTO" if self.state[1]["sweep"] == "AUTO" else "WAIT"
-        if shot is None or shot.histories is not None:
+        if acquisition is None or acquisition.histories is not None:
             return "STOP"
-        return "RUN" if self.clock.now() < shot.armed_at else "WAIT" if shot.trigger_at is None else "TD"
+        return (
+            "RUN"
+            if self.clock.now() < acquisition.armed_at
+            else "WAIT"
+            if acquisition.trigger_at is None
+            else "TD"
+        )
 
     def _format(self) -> tuple[int, float, float, int]:
         """The count of points, their interval, the volts of a code, and the offset in codes."""
         state = self.state[self._record()[0]]
         if self.state[1]["mode"] != "RAW":
-            raise Refused(-221)
+            raise RefusedError(-221)
         count, step = self._depth // self._parts(), state["scale"] / CODES_PER_DIVISION
         return count, self._window()[1] / count, step, round(state["offset"] / step)
 
@@ -129,5 +137,8 @@ class Ds1000Z(ScopeTwin):
         count, interval, step, origin = self._format()
         samples = range(self.state[1]["first"] - 1, self.state[1]["last"])
         if not 0 < len(samples) <= model.CHUNK or samples.stop > count:
-            raise Refused(-222)
+            raise RefusedError(-222)
         return f"#9{len(samples):09d}" + self._block(samples, interval, step, origin + MIDDLE_CODE)
+
+
+keep_old_names(__name__)

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers import e36313a as model
 from instruments.roles import Accuracy, Range
 from instruments.sim.scpi import boolean, choice, number, show
@@ -9,7 +10,7 @@ from instruments.sim.twin import Setting, command
 from instruments.sim.twins.supply import AMPS, VOLTS, SupplyTwin
 
 
-class E36313A(SupplyTwin):
+class E36313ATwin(SupplyTwin):
     identity = "Keysight Technologies,E36313A,SIMULATED,2.1.0-1.0.4-1.12"
     channels = 3
     specs = model.E36313A.specs
@@ -48,3 +49,6 @@ class E36313A(SupplyTwin):
         if not self.state[n]["on"]:
             return "+0"
         return f"{model.CONSTANT_CURRENT if self._outputs[n].read()[2] else model.CONSTANT_VOLTAGE:+d}"
+
+
+keep_old_names(__name__)

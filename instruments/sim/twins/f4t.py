@@ -3,13 +3,15 @@
 import math
 from typing import ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers import f4t as model
-from instruments.sim.scpi import Refused, choice, number
+from instruments.errors import RefusedError
+from instruments.sim.scpi import choice, number
 from instruments.sim.twin import Setting, command
 from instruments.sim.twins.chamber import ROOM_C, ChamberTwin
 
 
-class F4T(ChamberTwin):
+class F4TTwin(ChamberTwin):
     identity = '"Watlow Electric","F4T1L1EAA1A1AAA",SIMULATED,"4.08"'
     ramp_c_per_s = 4 / 60
     tail_s = 45.0
@@ -34,7 +36,7 @@ class F4T(ChamberTwin):
         value, (low, high) = number(-math.inf, math.inf)(text), model.F4T.span_c
         celsius = value if self.state[1]["units"] == "C" else (value - 32) / 1.8
         if not low <= celsius <= high:
-            raise Refused(-222)
+            raise RefusedError(-222)
         self._set_point = celsius
 
     @command(":SOURce:CLOop1:SPOint?")
@@ -44,3 +46,6 @@ class F4T(ChamberTwin):
     @command(":SOURce:CLOop1:PVALue?")
     def _temperature(self) -> str:
         return self._shown(self._sensed + self.rng.gauss(0, 0.02))
+
+
+keep_old_names(__name__)

@@ -3,17 +3,19 @@
 import math
 from typing import Any, ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers import infiniivision as model
-from instruments.sim.scpi import Refused, boolean, choice, number, show
+from instruments.errors import RefusedError
+from instruments.sim.scpi import boolean, choice, number, show
 from instruments.sim.twin import Setting, command
-from instruments.sim.twins.scope import SOURCE, ScopeTwin, Shot
+from instruments.sim.twins.scope import SOURCE, Acquisition, ScopeTwin
 
 DEPTH = 1_000_000
 SAMPLES_PER_S = 2.5e9
 REFERENCES = {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}
 
 
-class InfiniiVision(ScopeTwin):
+class InfiniiVisionTwin(ScopeTwin):
     identity = "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,SIMULATED,07.50.2021102830"
     driver = model.InfiniiVision
     trigger_reach = 0.75
@@ -21,7 +23,7 @@ class InfiniiVision(ScopeTwin):
     settings: ClassVar = {
         **ScopeTwin.settings,
         "probe": Setting(":CHANnel#:PROBe", number(0.1, 10_000), 1.0),
-        "screen": Setting(":CHANnel#:RANGe", number(0, math.inf), 40.0),
+        "range": Setting(":CHANnel#:RANGe", number(0, math.inf), 40.0),
         "offset": Setting(":CHANnel#:OFFSet", number(-math.inf, math.inf), 0.0),
         "time_mode": Setting(":TIMebase:MODE", choice("MAIN"), "MAIN"),
         "reference": Setting(":TIMebase:REFerence", choice("LEFT", "CENTer", "RIGHt"), "CENT"),
@@ -40,22 +42,24 @@ class InfiniiVision(ScopeTwin):
     def reset(self) -> None:
         super().reset()
         self._armed_event = self._trigger_event = False
-        self._armed_shot: Shot | None = None  # the last shots to have raised these events
-        self._triggered_shot: Shot | None = None
+        self._armed_acquisition: Acquisition | None = (
+            None  # the last acquisitions to have raised these events
+        )
+        self._triggered_acquisition: Acquisition | None = None
 
     def change(self, n: int, name: str, value: Any) -> None:
         state = self.state[n]
         if name == "probe":
-            state["screen"] *= value / state["probe"]
+            state["range"] *= value / state["probe"]
             state["offset"] *= value / state["probe"]
-        elif name == "screen":
+        elif name == "range":
             self._rescale(n, value)
-        elif name == "offset" and abs(value) > self._reach(n, state["screen"]):
-            raise Refused(-222)
+        elif name == "offset" and abs(value) > self._reach(n, state["range"]):
+            raise RefusedError(-222)
         super().change(n, name, value)
 
-    def _screen(self, n: int) -> tuple[float, float]:
-        return self.state[n]["screen"], self.state[n]["offset"]
+    def _vertical_range(self, n: int) -> tuple[float, float]:
+        return self.state[n]["range"], self.state[n]["offset"]
 
     def _window(self) -> tuple[float, float]:
         state = self.state[1]
@@ -63,11 +67,19 @@ class InfiniiVision(ScopeTwin):
 
     def _catch_up(self) -> None:
         super()._catch_up()
-        shot = self._shot
-        if shot and shot is not self._armed_shot and self.clock.now() >= shot.armed_at:
-            self._armed_shot, self._armed_event = shot, True
-        if shot and shot is not self._triggered_shot and shot.trigger_at is not None:
-            self._triggered_shot, self._trigger_event = shot, True
+        acquisition = self._acquisition
+        if (
+            acquisition
+            and acquisition is not self._armed_acquisition
+            and self.clock.now() >= acquisition.armed_at
+        ):
+            self._armed_acquisition, self._armed_event = acquisition, True
+        if (
+            acquisition
+            and acquisition is not self._triggered_acquisition
+            and acquisition.trigger_at is not None
+        ):
+            self._triggered_acquisition, self._trigger_event = acquisition, True
 
     @command(":AER?")
     def _was_armed(self) -> str:
@@ -84,12 +96,14 @@ class InfiniiVision(ScopeTwin):
     @command(":OPERegister:CONDition?")
     def _condition(self) -> str:
         self._catch_up()
-        running = self._free_running or (self._shot is not None and self._shot.histories is None)
+        running = self._free_running or (
+            self._acquisition is not None and self._acquisition.histories is None
+        )
         return f"{model.RUNNING * running:+d}"
 
     def _format(self) -> tuple[int, float, float, float]:
         """The count of points, their interval, the volts of a code, and those of the middle code."""
-        state, (height, centre) = self.state[1], self._screen(self._record()[0])
+        state, (height, centre) = self.state[1], self._vertical_range(self._record()[0])
         most = 62_500 if state["points_mode"] == "NORM" else DEPTH
         depth = min(most, round(state["window"] * SAMPLES_PER_S))
         count = depth // math.ceil(depth / state["points"])
@@ -104,3 +118,6 @@ class InfiniiVision(ScopeTwin):
     def _data(self) -> str:
         count, interval, step, centre = self._format()
         return f"#8{count:08d}" + self._block(range(count), interval, step, 128 - centre / step)
+
+
+keep_old_names(__name__)

@@ -2,9 +2,11 @@
 
 from typing import Any, ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers.keithley import CONVERSIONS
 from instruments.drivers.keithley2400 import SPEC
-from instruments.sim.scpi import ERRORS, Refused, boolean, choice, number, show
+from instruments.errors import RefusedError
+from instruments.sim.scpi import ERRORS, boolean, choice, number, show
 from instruments.sim.twin import ScpiTwin, Setting, command
 from instruments.sim.twins.keithley import OFF_MODE, SETTINGS, KeithleyTwin, quantity
 from instruments.sim.twins.smu import NOT_A_NUMBER
@@ -16,7 +18,7 @@ ELEMENT = choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
 LIMITED_BIT = 8
 
 
-class Keithley2400(KeithleyTwin, ScpiTwin):
+class Keithley2400Twin(KeithleyTwin, ScpiTwin):
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,SIMULATED,C32   Oct  4 2010 14:20:11/A02  /S/K"
     spec = SPEC
     conversions = CONVERSIONS
@@ -44,13 +46,13 @@ class Keithley2400(KeithleyTwin, ScpiTwin):
         elif name.endswith("nplc"):
             state["nplc"] = state["volt_nplc"] = value
         elif name == "sense_amp_low" and value > 105e-6:
-            raise Refused(-222)
+            raise RefusedError(-222)
         elif name == "concurrent" and not value:
             self._functions = {"VOLT"}
         elif name == "sense_amp_range" and self._amp_top(n, value) > self._amp_top(n, state["amp_limit"]):
-            raise Refused(ABOVE_LIMIT)
+            raise RefusedError(ABOVE_LIMIT)
         elif name == "amp_limit" and not state["sense_amp_auto"] and value < 1e-3 * state["sense_amp_range"]:
-            raise Refused(TOO_SMALL)
+            raise RefusedError(TOO_SMALL)
         limit = self._amp_limit(n)
         super().change(n, name, value)
         if name.startswith("sense_amp") and self._amp_limit(n) != limit:
@@ -71,7 +73,7 @@ class Keithley2400(KeithleyTwin, ScpiTwin):
         if self.state[n]["concurrent"]:
             self._functions |= named
         elif others:
-            raise Refused(-108)
+            raise RefusedError(-108)
         else:
             self._functions = named
 
@@ -83,7 +85,7 @@ class Keithley2400(KeithleyTwin, ScpiTwin):
     def _read(self) -> str:
         state = self.state[1]
         if not state["on"]:
-            raise Refused(OUTPUT_OFF)
+            raise RefusedError(OUTPUT_OFF)
         # What is forced but not measured comes back as its setting.
         values = {state["mode"]: state["volts" if state["mode"] == "VOLT" else "amps"]}
         if "VOLT" in self._functions:
@@ -92,15 +94,18 @@ class Keithley2400(KeithleyTwin, ScpiTwin):
             values["CURR"] = self._read_amps(1, state["nplc"])
         values["TIME"] = self.clock.now()
         if "STAT" in self._elements:
-            values["STAT"] = LIMITED_BIT * self._limited(1, state["mode"])
+            values["STAT"] = LIMITED_BIT * self._in_compliance(1, state["mode"])
         return ",".join(
             f"{values.get(each, NOT_A_NUMBER):+.6E}" for each in ELEMENTS if each in self._elements
         )
 
     @command("[:SENSe#]:CURRent[:DC]:PROTection:TRIPped?")
     def _at_current_limit(self, n: int) -> str:
-        return show(self._limited(n, "VOLT"))
+        return show(self._in_compliance(n, "VOLT"))
 
     @command("[:SENSe#]:VOLTage[:DC]:PROTection:TRIPped?")
     def _at_voltage_limit(self, n: int) -> str:
-        return show(self._limited(n, "CURR"))
+        return show(self._in_compliance(n, "CURR"))
+
+
+keep_old_names(__name__)

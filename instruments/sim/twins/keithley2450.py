@@ -2,9 +2,11 @@
 
 from typing import Any, ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers.keithley import CONVERSIONS
 from instruments.drivers.keithley2450 import LIST_NAME, MAX_DELAY_S, SPEC
-from instruments.sim.scpi import Refused, boolean, choice, number, show
+from instruments.errors import RefusedError
+from instruments.sim.scpi import boolean, choice, number, show
 from instruments.sim.twin import ScpiTwin, Setting, command
 from instruments.sim.twins.keithley import OFF_MODE, SETTINGS, VOLTS, KeithleyTwin, quantity
 
@@ -21,7 +23,7 @@ DELAY = number(0, MAX_DELAY_S)
 TEMPLATE = choice("EMPTY")
 
 
-class Keithley2450(KeithleyTwin, ScpiTwin):
+class Keithley2450Twin(KeithleyTwin, ScpiTwin):
     identity = "KEITHLEY INSTRUMENTS,MODEL 2450,SIMULATED,1.7.7b"
     spec = SPEC
     conversions = CONVERSIONS
@@ -89,11 +91,11 @@ class Keithley2450(KeithleyTwin, ScpiTwin):
 
     @command(":SOURce#:VOLTage:ILIMit[:LEVel]:TRIPped?")
     def _at_current_limit(self, n: int) -> str:
-        return show(self._limited(n, "VOLT"))
+        return show(self._in_compliance(n, "VOLT"))
 
     @command(":SOURce#:CURRent:VLIMit[:LEVel]:TRIPped?")
     def _at_voltage_limit(self, n: int) -> str:
-        return show(self._limited(n, "CURR"))
+        return show(self._in_compliance(n, "CURR"))
 
     @command(":SOURce#:LIST:VOLTage")
     def _make_list(self, n: int, first: str, *others: str) -> None:
@@ -111,7 +113,7 @@ class Keithley2450(KeithleyTwin, ScpiTwin):
     @command(":TRIGger:BLOCk:CONFig:RECall")
     def _recall_block(self, block: str, name: str, index: str = "1") -> None:
         if name.strip("\"'") != LIST_NAME or not self._list:
-            raise Refused(-224)
+            raise RefusedError(-224)
         self._blocks[int(BLOCK(block))] = ("recall", INDEX(index))
 
     @command(":TRIGger:BLOCk:DELay:CONStant")
@@ -122,12 +124,12 @@ class Keithley2450(KeithleyTwin, ScpiTwin):
     def _initiate(self) -> None:
         state, blocks = self.state[1], [self._blocks[n] for n in sorted(self._blocks)]
         if self.clock.now() < self._busy_until[1]:
-            raise Refused(-213)
+            raise RefusedError(-213)
         if max(self._blocks, default=0) != len(blocks) or any(
             kind == "recall" and (index > len(self._list) or self._list[0]["mode"] != "VOLT")
             for kind, index in blocks
         ):
-            raise Refused(-221)
+            raise RefusedError(-221)
         self.clock.sleep(START_S)
         if self._list:
             state.update({name: self._list[0][name] for name in LISTED})
@@ -149,3 +151,6 @@ class Keithley2450(KeithleyTwin, ScpiTwin):
         """Unlike the real one, this goes to the model's last level."""
         self._busy_until[1] = self.clock.now()
         self._drive(1)
+
+
+keep_old_names(__name__)

@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
+from instruments.compat import keep_old_names
 from instruments.drivers.keithley2600 import MAX_DELAY_S, SMUS, SPEC_2602B, SPEC_2636B
-from instruments.sim.scpi import ERRORS, Refused
+from instruments.errors import RefusedError
+from instruments.sim.scpi import ERRORS
 from instruments.sim.twin import BYTE_S, MESSAGE_S
 from instruments.sim.twins.keithley import KeithleyTwin
 from instruments.sim.twins.keithley_tsp import RUNTIME_ERROR, SYNTAX_ERROR, Assignment, Call, parse
@@ -78,7 +80,7 @@ for _n, _smu in SMUS.items():
 CHANNELS = {smu: n for n, smu in SMUS.items()}
 
 
-class Keithley2600(KeithleyTwin):
+class Keithley2600Twin(KeithleyTwin):
     channels = 2
     over_range = 1.01
     timer_accuracy = 100e-6
@@ -100,7 +102,7 @@ class Keithley2600(KeithleyTwin):
                     self._assign(statement.name, self._value(statement.value))
                 else:
                     self._call(statement)
-        except Refused as refusal:
+        except RefusedError as refusal:
             self._queue(refusal.code)
         self.clock.sleep(len(self._printed) * BYTE_S)
         return self._printed.encode("latin-1")
@@ -124,13 +126,13 @@ class Keithley2600(KeithleyTwin):
             return next(float(code) for code, meaning in attribute.allowed.items() if meaning == value)
         owner, _, member = name.partition(".")
         if owner in CHANNELS and member == "source.compliance":
-            return self._limited(CHANNELS[owner], self.state[CHANNELS[owner]]["mode"])
+            return self._in_compliance(CHANNELS[owner], self.state[CHANNELS[owner]]["mode"])
         return float(len(self.errors)) if name == "errorqueue.count" else None
 
     def _assign(self, name: str, value: Any) -> None:
         """A value out of bounds is queued and skipped."""
         if name not in NAMES or not isinstance(value, float | bool):
-            raise Refused(RUNTIME_ERROR)
+            raise RefusedError(RUNTIME_ERROR)
         n, (key, _, allowed) = NAMES[name]
         if not isinstance(allowed, tuple):
             if value not in allowed:
@@ -142,7 +144,7 @@ class Keithley2600(KeithleyTwin):
             return self._queue(TOO_BIG)
         try:
             self.change(n, key, value)
-        except Refused:
+        except RefusedError:
             self._queue(OVER_RANGE)
 
     def _call(self, call: Call) -> tuple[Any, ...]:
@@ -157,7 +159,7 @@ class Keithley2600(KeithleyTwin):
         owner, _, member = name.partition(".")
         if owner in CHANNELS and member in self._methods:
             return self._methods[member](self, CHANNELS[owner], arguments) or ()
-        raise Refused(RUNTIME_ERROR)
+        raise RefusedError(RUNTIME_ERROR)
 
     def _print(self, values: list[Any]) -> None:
         digits = int(self.state[1]["digits"])
@@ -180,7 +182,7 @@ class Keithley2600(KeithleyTwin):
             case [[*peaks]] if peaks and all(isinstance(each, float) for each in peaks):
                 self.state[n]["peaks"] = peaks
             case _:
-                raise Refused(RUNTIME_ERROR)
+                raise RefusedError(RUNTIME_ERROR)
 
     def _initiate(self, n: int, _: list[Any]) -> None:
         """A sweep of one point, which is the count after a reset."""
@@ -221,11 +223,14 @@ def _text(value: float | str | None, digits: int) -> str:
     return value if isinstance(value, str) else "nil" if value is None else str(value).lower()
 
 
-class Keithley2602B(Keithley2600):
+class Keithley2602BTwin(Keithley2600Twin):
     identity = "Keithley Instruments Inc., Model 2602B, SIMULATED, 3.2.2"
     spec = SPEC_2602B
 
 
-class Keithley2636B(Keithley2600):
+class Keithley2636BTwin(Keithley2600Twin):
     identity = "Keithley Instruments Inc., Model 2636B, SIMULATED, 3.2.2"
     spec = SPEC_2636B
+
+
+keep_old_names(__name__)

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from instruments.sim.scpi import Refused
+from instruments.errors import RefusedError
 
 SYNTAX_ERROR, RUNTIME_ERROR = -285, -286
 NUMBER = re.compile(r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
@@ -38,7 +38,7 @@ def _statements(text: str) -> list[Call | Assignment]:
         elif isinstance(first, str) and tokens.pop() == "=":
             statements.append(Assignment(first, _expression(tokens, 0)))
         else:
-            raise Refused(SYNTAX_ERROR)
+            raise RefusedError(SYNTAX_ERROR)
     return statements
 
 
@@ -49,7 +49,7 @@ def _expression(tokens: list[str], depth: int) -> Any:
     if token == "{":
         return _items(tokens, "}", depth + 1)
     if not NAME.fullmatch(token):
-        raise Refused(SYNTAX_ERROR)
+        raise RefusedError(SYNTAX_ERROR)
     if tokens[-1] != "(":
         return token
     tokens.pop()
@@ -60,7 +60,7 @@ def _items(tokens: list[str], end: str, depth: int) -> list[Any]:
     items: list[Any] = []
     while tokens[-1] != end:
         if depth > 50 or (items and tokens.pop() != ","):
-            raise Refused(SYNTAX_ERROR)
+            raise RefusedError(SYNTAX_ERROR)
         items.append(_expression(tokens, depth))
     tokens.pop()
     return items

@@ -1,4 +1,4 @@
-"""What the simulated scopes share: single shots of four 10:1, 10 MΩ probes."""
+"""What the simulated scopes share: single acquisitions of four 10:1, 10 MΩ probes."""
 
 import random
 from abc import ABC, abstractmethod
@@ -8,10 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from instruments.compat import OldNames, keep_old_names
 from instruments.drivers.scope import ARM_S, PROBE, SingleShot, offset_accuracy
-from instruments.sim.scpi import Refused, boolean, choice
+from instruments.errors import RefusedError
+from instruments.sim.scpi import boolean, choice
 from instruments.sim.twin import ScpiTwin, Setting, command
-from instruments.sim.wiring import Wiring
+from instruments.sim.wiring import TwinWiring
 
 PROBE_OHMS = 10e6
 AUTO_TRIGGER_S = 40e-3
@@ -22,7 +24,7 @@ History = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
 @dataclass
-class Shot:
+class Acquisition:
     armed_at: float
     seed: int  # so that reading twice gives the same noise
     channels: list[int]
@@ -30,12 +32,12 @@ class Shot:
     histories: dict[int, History] | None = None  # once it is complete
 
 
-class ScopeTwin(ScpiTwin, ABC):
+class ScopeTwin(ScpiTwin, OldNames, ABC):
     """A model adds the settings `probe`, `sweep`, `trigger`, `level` and `slope`, among its own."""
 
     driver: ClassVar[type[SingleShot]]
-    trigger_reach: ClassVar[float]  # screens from the centre
-    for_reading: ClassVar[set[str]]  # the settings that leave a shot alone
+    trigger_reach: ClassVar[float]  # vertical ranges from the centre
+    for_reading: ClassVar[set[str]]  # the settings that leave an acquisition alone
     channels = 4
     settings: ClassVar = {
         "shown": Setting(":CHANnel#:DISPlay", boolean, False),
@@ -45,11 +47,11 @@ class ScopeTwin(ScpiTwin, ABC):
         "format": Setting(":WAVeform:FORMat", choice("BYTE"), "BYTE"),
     }
 
-    def __init__(self, wiring: Wiring, rng: random.Random) -> None:
+    def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         self._probes = {n: wiring.probe(n) for n in range(1, self.channels + 1)}
         self._errors = {n: (rng.uniform(-1, 1), rng.uniform(-1, 1)) for n in self._probes}  # gain, offset
         self._timebase = 1 + rng.uniform(-1, 1) * self.driver.timebase_accuracy
-        self._shot: Shot | None = None
+        self._acquisition: Acquisition | None = None
         for probe in self._probes.values():
             probe.load(PROBE_OHMS)
         super().__init__(wiring, rng)
@@ -61,7 +63,7 @@ class ScopeTwin(ScpiTwin, ABC):
         self._free_running = True
 
     @abstractmethod
-    def _screen(self, n: int) -> tuple[float, float]:
+    def _vertical_range(self, n: int) -> tuple[float, float]:
         """A channel's height and centre, in volts."""
 
     @abstractmethod
@@ -71,56 +73,58 @@ class ScopeTwin(ScpiTwin, ABC):
     def change(self, n: int, name: str, value: Any) -> None:
         state = self.state[n]
         if name == "level":
-            height, centre = self._screen(int(state["trigger"][-1]))
+            height, centre = self._vertical_range(int(state["trigger"][-1]))
             if abs(value - centre) > self.trigger_reach * height:
-                raise Refused(-222)
+                raise RefusedError(-222)
         state[name] = value
-        if name not in self.for_reading and self._shot:
-            waiting = self._shot.histories is None
+        if name not in self.for_reading and self._acquisition:
+            waiting = self._acquisition.histories is None
             self._discard()
             if waiting:
                 self._single()
 
     def _rescale(self, n: int, height: float) -> None:
-        """Refuse a screen that the input does not have, or drag the offset to within its reach."""
-        state, (least, most) = self.state[n], self.driver.inputs.screens
+        """Refuse a vertical range that the input does not have, or drag the offset to within its reach."""
+        state, (least, most) = self.state[n], self.driver.inputs.ranges
         if not least <= round(height / state["probe"], 9) <= most:
-            raise Refused(-222)
+            raise RefusedError(-222)
         reach = self._reach(n, height)
         state["offset"] = min(max(state["offset"], -reach), reach)
 
     def _reach(self, n: int, height: float) -> float:
         probe, inputs = float(self.state[n]["probe"]), self.driver.inputs
-        return probe * (inputs.fine_reach if height <= probe * inputs.fine_screen else inputs.coarse_reach)
+        return probe * (inputs.fine_reach if height <= probe * inputs.fine_range else inputs.coarse_reach)
 
     def _response(self, n: int) -> tuple[float, float]:
         """The gain and the offset that take the probe tip's true volts to the volts shown."""
-        (height, centre), (gain_error, offset_error) = self._screen(n), self._errors[n]
+        (height, centre), (gain_error, offset_error) = self._vertical_range(n), self._errors[n]
         gain = 1 + gain_error * self.driver.inputs.gain_accuracy
         error = offset_error * offset_accuracy(height, centre)
         return gain * self.state[n]["probe"] / PROBE, centre * (1 - gain) + error
 
     def _discard(self) -> None:
-        if self._shot and self._shot.histories is None:
-            for n in self._shot.channels:
+        if self._acquisition and self._acquisition.histories is None:
+            for n in self._acquisition.channels:
                 self._probes[n].record(False)
-        self._shot = None
+        self._acquisition = None
 
     def _catch_up(self) -> None:
-        """Work out from the probes' histories what the shot has done since anyone last asked."""
-        shot, now = self._shot, self.clock.now()
-        if shot is None or shot.histories is not None or now < shot.armed_at:
+        """Work out from the probes' histories what the acquisition has done since anyone last asked."""
+        acquisition, now = self._acquisition, self.clock.now()
+        if acquisition is None or acquisition.histories is not None or now < acquisition.armed_at:
             return
-        if shot.trigger_at is None:
-            shot.trigger_at = self._find_edge(shot.armed_at)
-            forced = shot.armed_at + AUTO_TRIGGER_S
+        if acquisition.trigger_at is None:
+            acquisition.trigger_at = self._find_edge(acquisition.armed_at)
+            forced = acquisition.armed_at + AUTO_TRIGGER_S
             if self.state[1]["sweep"] == "AUTO" and now >= forced:
-                shot.trigger_at = forced if shot.trigger_at is None else min(shot.trigger_at, forced)
-            if shot.trigger_at is None:
+                acquisition.trigger_at = (
+                    forced if acquisition.trigger_at is None else min(acquisition.trigger_at, forced)
+                )
+            if acquisition.trigger_at is None:
                 return
-        if now >= shot.trigger_at + sum(self._window()) * self._timebase:
-            shot.histories = {n: self._probes[n].history() for n in shot.channels}
-            for n in shot.channels:
+        if now >= acquisition.trigger_at + sum(self._window()) * self._timebase:
+            acquisition.histories = {n: self._probes[n].history() for n in acquisition.channels}
+            for n in acquisition.channels:
                 self._probes[n].record(False)
 
     def _find_edge(self, armed_at: float) -> float | None:
@@ -144,7 +148,7 @@ class ScopeTwin(ScpiTwin, ABC):
         for n in channels:
             self._probes[n].record(True)
         armed_at = self.clock.now() + ARM_S + max(0.0, -self._window()[0]) * self._timebase
-        self._shot = Shot(armed_at, self.rng.getrandbits(64), channels)
+        self._acquisition = Acquisition(armed_at, self.rng.getrandbits(64), channels)
 
     @command(":RUN")
     def _run(self) -> None:
@@ -155,28 +159,31 @@ class ScopeTwin(ScpiTwin, ABC):
     def _stop(self) -> None:
         self._catch_up()
         self._free_running = False
-        if self._shot and self._shot.histories is None:
+        if self._acquisition and self._acquisition.histories is None:
             self._discard()
 
-    def _record(self) -> tuple[int, Shot]:
-        """The channel to read, and the finished shot."""
+    def _record(self) -> tuple[int, Acquisition]:
+        """The channel to read, and the finished acquisition."""
         self._catch_up()
-        shot, n = self._shot, int(self.state[1]["source"][-1])
-        if shot is None or shot.histories is None or not self.state[n]["shown"]:
-            raise Refused(-230)
-        return n, shot
+        acquisition, n = self._acquisition, int(self.state[1]["source"][-1])
+        if acquisition is None or acquisition.histories is None or not self.state[n]["shown"]:
+            raise RefusedError(-230)
+        return n, acquisition
 
     def _block(self, samples: range, interval: float, volts_per_code: float, code_of_zero: float) -> str:
         """These samples of the record, as bytes."""
-        n, shot = self._record()
-        assert shot.histories is not None
-        assert shot.trigger_at is not None
-        (times, volts), (gain, offset) = shot.histories[n], self._response(n)
+        n, acquisition = self._record()
+        assert acquisition.histories is not None
+        assert acquisition.trigger_at is not None
+        (times, volts), (gain, offset) = acquisition.histories[n], self._response(n)
         # Scale the few corners to samples and codes, not the many samples to seconds and volts.
-        places = ((times - shot.trigger_at) / self._timebase - self._window()[0]) / interval
+        places = ((times - acquisition.trigger_at) / self._timebase - self._window()[0]) / interval
         levels = (volts * gain + offset) / volts_per_code + code_of_zero + 0.5
         codes = np.interp(np.arange(samples.start, samples.stop, dtype=np.float64), places, levels)
-        rng = np.random.default_rng((shot.seed, n, samples.start))
+        rng = np.random.default_rng((acquisition.seed, n, samples.start))
         codes += NOISE_CODES * rng.standard_normal(len(samples), np.float32)
         block: bytes = codes.clip(1, 255).astype(np.uint8).tobytes()
         return block.decode("latin-1")
+
+
+keep_old_names(__name__)

@@ -4,18 +4,19 @@ import math
 import random
 from typing import Any, ClassVar
 
+from instruments.compat import OldNames
 from instruments.drivers.base import LINE_HZ, noise
 from instruments.drivers.smu import AMP_NOISE, VOLT_NOISE
+from instruments.errors import RefusedError
 from instruments.roles import SourceSpec
-from instruments.sim.scpi import Refused
 from instruments.sim.twin import Converter, Twin, holding
-from instruments.sim.wiring import Wiring
+from instruments.sim.wiring import TwinWiring
 
 NOT_A_NUMBER = 9.91e37
 DRIVING = {"on", "off_mode", "mode", "volts", "amps", "volt_range", "volt_auto", "amp_limit", "volt_limit"}
 
 
-class SmuTwin(Twin):
+class SmuTwin(Twin, OldNames):
     """Works on the settings in `DRIVING`, and on `amp_` and `sense_` ranges named in the same way."""
 
     spec: ClassVar[SourceSpec]
@@ -23,7 +24,7 @@ class SmuTwin(Twin):
     timer_accuracy: ClassVar[float] = 50e-6
     conversions: ClassVar[int] = 1  # apertures in one reading
 
-    def __init__(self, wiring: Wiring, rng: random.Random) -> None:
+    def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         channels, spec = range(1, self.channels + 1), self.spec
         self._outputs = {n: wiring.output(n) for n in channels}
         self._dacs = {n: [Converter(each, rng) for each in spec.ranges] for n in channels}
@@ -50,7 +51,7 @@ class SmuTwin(Twin):
         if name == "volts":
             self._check_level(n, value)
         elif name == "volt_range" and abs(state["volts"]) > holding(self._dacs[n], value).range.top:
-            raise Refused(-221)
+            raise RefusedError(-221)
         if name.endswith("_range"):
             state[name.replace("_range", "_auto")] = False
         state[name] = value
@@ -66,7 +67,7 @@ class SmuTwin(Twin):
 
     def _check_level(self, n: int, volts: float) -> None:
         if abs(volts) > self._dac(n, volts).range.top:
-            raise Refused(-222)
+            raise RefusedError(-222)
 
     def _dac(self, n: int, volts: float) -> Converter:
         state = self.state[n]
@@ -127,7 +128,7 @@ class SmuTwin(Twin):
         """The current that the range must hold."""
         return amps
 
-    def _limited(self, n: int, mode: str) -> bool:
+    def _in_compliance(self, n: int, mode: str) -> bool:
         """Whether it forces this quantity, and is at its limit of the other."""
         state = self.state[n]
         if not state["on"] or state["mode"] != mode:

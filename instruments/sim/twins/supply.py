@@ -4,10 +4,10 @@ import random
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+from instruments.errors import RefusedError
 from instruments.roles import Range, SourceSpec
-from instruments.sim.scpi import Refused
 from instruments.sim.twin import Converter, ScpiTwin
-from instruments.sim.wiring import Wiring
+from instruments.sim.wiring import TwinWiring
 
 MEASURE_S = 20e-3
 BLEED_A = 20e-3  # switched off, an output pulls towards 0 V
@@ -23,7 +23,7 @@ class SupplyTwin(ScpiTwin):
     rise_s: ClassVar[float]
     fall_s: ClassVar[float]
 
-    def __init__(self, wiring: Wiring, rng: random.Random) -> None:
+    def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         ranges = {n: spec.ranges[0] for n, spec in enumerate(self.specs, 1)}
         self._outputs = {n: wiring.output(n) for n in ranges}
         self._dacs = {n: Converter(each, rng) for n, each in ranges.items()}
@@ -43,9 +43,9 @@ class SupplyTwin(ScpiTwin):
 
     def change(self, n: int, name: str, value: Any) -> None:
         if name == "volts" and value > self._dacs[n].range.top:
-            raise Refused(-222)
+            raise RefusedError(-222)
         if name == "limit" and value > self.max_limit_a[n]:
-            raise Refused(-222)
+            raise RefusedError(-222)
         self.state[n][name] = value
         if name == "on" or self.state[n]["on"]:
             self._drive(n)

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers import thermostream as model
 from instruments.sim.scpi import boolean, choice, number
 from instruments.sim.twin import Setting, command
@@ -10,7 +11,7 @@ from instruments.sim.twins.chamber import ROOM_C, ChamberTwin
 WINDOW_C = 1.0
 
 
-class ThermoStream(ChamberTwin):
+class ThermoStreamTwin(ChamberTwin):
     identity = "TEMPTRONIC,ThermoStream ATS-545,SIMULATED,1.0"
     ramp_c_per_s = 1.5
     tail_s = 2.0
@@ -60,3 +61,6 @@ class ThermoStream(ChamberTwin):
     @command(":%RM", ":%GL", ":CLER")
     def _accept(self) -> None:
         """There is no front panel to lock, and no fault outlasts its cause."""
+
+
+keep_old_names(__name__)

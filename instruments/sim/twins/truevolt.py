@@ -3,11 +3,13 @@
 import random
 from typing import Any, ClassVar
 
+from instruments.compat import keep_old_names
 from instruments.drivers.base import LINE_HZ, noise
 from instruments.drivers.truevolt import NOISE, NPLCS, OVER_RANGE, RANGES
-from instruments.sim.scpi import Refused, boolean, choice, number, show
+from instruments.errors import RefusedError
+from instruments.sim.scpi import boolean, choice, number, show
 from instruments.sim.twin import Converter, ScpiTwin, Setting, command, holding
-from instruments.sim.wiring import Wiring
+from instruments.sim.wiring import TwinWiring
 
 DIVIDER_OHMS = 10e6
 HIGH_OHMS = 10e9
@@ -16,7 +18,7 @@ HIGH_OHMS_UP_TO_V = 10
 
 def _function(text: str) -> str:
     if text.strip("\"'").upper() not in ("VOLT", "VOLTAGE", "VOLT:DC", "VOLTAGE:DC"):
-        raise Refused(-224)
+        raise RefusedError(-224)
     return '"VOLT"'
 
 
@@ -34,7 +36,7 @@ def _autozero(text: str) -> bool:
     return choice("ON", "OFF", "ONCE", "1", "0")(text) in ("ON", "1")
 
 
-class Truevolt(ScpiTwin):
+class TruevoltTwin(ScpiTwin):
     identity = "Keysight Technologies,34465A,SIMULATED,A.03.00-02.40-03.00-00.52-02-01"
     settings: ClassVar = {
         "function": Setting("[:SENSe]:FUNCtion[:ON]", _function, '"VOLT"'),
@@ -45,7 +47,7 @@ class Truevolt(ScpiTwin):
         "autozero": Setting("[:SENSe]:VOLTage[:DC]:ZERO:AUTO", _autozero, True),
     }
 
-    def __init__(self, wiring: Wiring, rng: random.Random) -> None:
+    def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         self._probe = wiring.probe(1)
         self._adcs = [Converter(each, rng) for each in RANGES]
         self._ohms = 0.0
@@ -95,3 +97,6 @@ class Truevolt(ScpiTwin):
         self._zero_due = False
         adc = holding(self._adcs, state["range"])
         return show(adc.measure(volts, self.rng.gauss(0, noise(adc.range, NOISE, state["nplc"]))))
+
+
+keep_old_names(__name__)

@@ -58,9 +58,9 @@ def test_readings_lie_within_their_uncertainty(rig, seed, nplc):
 
 def test_compliance_is_no_current_reading_but_voltage_can_be_read(rig):
     bench = powered(rig)
-    assert not bench.smu.limited()
+    assert not bench.smu.in_compliance()
     bench.load.ohms = 100
-    assert bench.smu.limited()
+    assert bench.smu.in_compliance()
     with pytest.raises(ComplianceError, match="unit channel 2"):
         bench.smu.read_amps(1e-6, 1)
     assert bench.smu.read_volts(1).value == pytest.approx(0.1, abs=0.006)
@@ -92,12 +92,12 @@ def test_pulse_has_its_width_and_is_over_on_return(rig):
     assert bench.clock.now() >= back
 
 
-def test_listening_draws_nothing(rig):
+def test_voltmeter_mode_draws_nothing(rig):
     bench = powered(rig)
     with pytest.raises(InstrumentError, match="must be off"):
-        bench.smu.listen()
+        bench.smu.voltmeter_mode()
     bench.smu.output(False)
-    bench.smu.listen()
+    bench.smu.voltmeter_mode()
     bench.smu.output(True)
     bench.load.corners = [(0, 12.0)]
     assert bench.load.limit is None

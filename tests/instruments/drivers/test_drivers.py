@@ -35,9 +35,9 @@ def test_supply(rig):
     supply.output(True)
     bench.clock.sleep(supply.spec.settle_s)
     assert load.volts() == pytest.approx(24, abs=0.0122)
-    assert not supply.limited()
+    assert not supply.in_compliance()
     load.ohms = 100
-    assert supply.limited()
+    assert supply.in_compliance()
     assert float(bench.say("MEAS:CURR? (@3)")) == pytest.approx(0.01, abs=2e-4)
     assert bare(bench) == [
         ":OUTP OFF,(@3);:VOLT 0.0,(@3);:CURR 0.01,(@3);:OUTP:PAIR?",

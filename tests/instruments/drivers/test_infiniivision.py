@@ -6,7 +6,7 @@ from instruments.roles import Trigger
 RISING = Trigger(1, 2.5, True)
 
 
-def shoot(bench):
+def acquire(bench):
     bench.driver.arm({1: (0, 5)}, RISING, 1e-3, 0.0113)
     bench.driver.ready()
     bench.wiring.terminals[1].drive(5, 1, 100e-6)
@@ -15,10 +15,10 @@ def shoot(bench):
 
 def test_transcript(rig):
     bench = rig("infiniivision")
-    shoot(bench)
+    acquire(bench)
     assert bench.driver.done()
     bench.driver.read(1, 1000)
-    shoot(bench)
+    acquire(bench)
     bench.driver.stop()
     assert [message.removesuffix(";:SYST:ERR?") for message in bench.sent] == [
         ":STOP;*OPC?;:AER?;:TER?;:CHAN1:DISP ON;:CHAN1:PROB 10;:CHAN1:COUP DC;:CHAN1:RANG 5.34;"
@@ -33,7 +33,7 @@ def test_transcript(rig):
     ]
 
 
-def test_a_shot_stopped_from_outside_is_a_fault(rig):
+def test_an_acquisition_stopped_from_outside_is_a_fault(rig):
     bench = rig("infiniivision")
     bench.driver.arm({1: (0, 5)}, RISING, 1, 1)
     bench.say(":STOP")
@@ -63,7 +63,7 @@ def test_the_reset_sweep_triggers_by_itself(rig):
 
 def test_blocks_may_hold_line_feeds_but_must_match_the_preamble(rig):
     bench = rig("infiniivision")
-    shoot(bench)
+    acquire(bench)
     assert bench.driver.done()
     reply = '0,0,{},1,0.5,-1,0,2,100,10;#14\n;#\n;+0,"No error"'
     bench.replies += [reply.format(4), reply.format(5)]

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from instruments import drivers
-from instruments.drivers.plugins import PluginError
+from instruments.errors import PluginError
 from instruments.sim import twins
 
 MODULE = """
@@ -13,7 +13,7 @@ from instruments.sim.twins import truevolt
 class Meter(Truevolt):
     models = "M1"
 
-class Twin(truevolt.Truevolt):
+class Twin(truevolt.TruevoltTwin):
     identity = "Acme,M1,SIMULATED,1"
 """
 POINTS = """
@@ -80,4 +80,5 @@ def test_a_bad_plug_in_is_named_and_spoils_no_other(find, name, text):
 def test_a_shipped_name_is_found_without_a_scan_and_cannot_be_taken(monkeypatch):
     assert drivers.names().count("b2902") == 1
     monkeypatch.setattr("importlib.metadata.entry_points", lambda **_: pytest.fail("scanned"))
-    assert drivers.find("b2902").__name__ == twins.find("b2902").__name__ == "B2902"
+    assert drivers.find("b2902").__name__ == "B2902"
+    assert twins.find("b2902").__name__ == "B2902Twin"

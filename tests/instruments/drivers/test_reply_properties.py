@@ -40,7 +40,7 @@ def use(bench):
         source.set(4.2)
         source.output(True)
         readings = [source.read_volts(1), source.read_amps(1e-3, 1)] if isinstance(source, Smu) else []
-        return [source.limited(), *(each.value for each in readings)]
+        return [source.in_compliance(), *(each.value for each in readings)]
     if isinstance(driver, Scope):
         driver.arm({1: (0, 5)}, Trigger(1, 2.5, True), 1e-3, 0.01)
         driver.ready()

@@ -12,7 +12,7 @@ def commands(bench):
     return bench.sent[::2]
 
 
-def shot(rig):
+def acquired(rig):
     bench = rig("ds1000z")
     bench.driver.arm({1: (0, 5)}, Trigger(1, 2.5, True), 1e-3, 0.005)
     bench.driver.ready()
@@ -23,7 +23,7 @@ def shot(rig):
 
 
 def test_scope_transcript(rig):
-    bench = shot(rig)
+    bench = acquired(rig)
     bench.driver.read(1, 1000)
     sent = commands(bench)
     assert ";".join(sent[:33]) == (
@@ -38,7 +38,7 @@ def test_scope_transcript(rig):
 
 
 def test_scope_scaling_and_short_records(rig):
-    bench = shot(rig)
+    bench = acquired(rig)
     bench.driver.read(1, 1000)
 
     def read(preamble, block):
@@ -48,7 +48,7 @@ def test_scope_scaling_and_short_records(rig):
 
     start, interval, volts = read("0,2,4,1,2e-3,-1e-3,0,0.5,-20,127", "#9000000004k\n\x7fl")
     assert (start, interval, list(volts)) == (-1e-3, 2e-3, [0, -48.5, 10, 0.5])
-    with pytest.raises(InstrumentError, match="not the shot that was set up"):
+    with pytest.raises(InstrumentError, match="not the acquisition that was set up"):
         read("0,2,1200,1,1e-6,-1e-3,0,0.5,-20,127", "")
     with pytest.raises(LinkError, match="3 bytes"):
         read("0,2,4,1,2e-3,-1e-3,0,0.5,-20,127", "#9000000003kkk")
@@ -69,7 +69,7 @@ def test_supply_transcript_and_step(rig):
     supply.prepare(25, 0.01)
     supply.set(4.2)
     supply.output(True)
-    assert not supply.limited()
+    assert not supply.in_compliance()
     assert ";".join(commands(bench)) == (
         ":OUTP CH2,OFF;:SOUR2:VOLT 0.0;:SOUR2:CURR 0.01;:OUTP:TRAC? CH2;:SOUR2:VOLT 4.2;:OUTP CH2,ON;:OUTP:CVCC? CH2"
     )
@@ -90,4 +90,4 @@ def test_a_tracking_or_unregulated_supply_is_a_fault(rig):
     supply.output(True)
     bench.replies += ["UR", OK]
     with pytest.raises(InstrumentError, match="unregulated"):
-        supply.limited()
+        supply.in_compliance()
