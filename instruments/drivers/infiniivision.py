@@ -23,7 +23,7 @@ TRIGGER_LEVEL = ":TRIG:LEV {}"
 class InfiniiVision(SingleShot):
     models = r"[DM]SO-?X ?[234]\d\d[24][A-Z]"
     reset_message = "*RST;:STOP;*OPC?"
-    channels = 2  # every model has these; `identify` finds the others
+    channels = 4  # a bench file may wire all four; `identify` finds out whether this model has only two
     timebase_accuracy = 30e-6
     max_points = 250_000
     overrun = 1.01
@@ -35,7 +35,7 @@ class InfiniiVision(SingleShot):
 
     def identify(self) -> str:
         identity = super().identify()
-        self.channels = int(self.model[-2])
+        self.channels = int(self.model[-2])  # the model number's last digit, as in DSO-X 3024T
         return identity
 
     def _start(self, vertical_ranges: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:

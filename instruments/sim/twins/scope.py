@@ -72,6 +72,8 @@ class ScopeTwin(ScpiTwin, OldNames, ABC):
 
     def change(self, n: int, name: str, value: Any) -> None:
         state = self.state[n]
+        if name in ("trigger", "source") and int(value[-1]) > self.channels:
+            raise RefusedError(-224)
         if name == "level":
             height, centre = self._vertical_range(int(state["trigger"][-1]))
             if abs(value - centre) > self.trigger_reach * height:

@@ -1,7 +1,10 @@
 import pytest
 
+import ate
+from ate.bench.file import locate
 from instruments.errors import InstrumentError, LinkError
 from instruments.roles import Trigger
+from instruments.sim.twins.infiniivision import InfiniiVisionTwin
 
 RISING = Trigger(1, 2.5, True)
 
@@ -70,3 +73,36 @@ def test_blocks_may_hold_line_feeds_but_must_match_the_preamble(rig):
     assert list(bench.driver.read(1, 100).volts) == [100, 198, 150, 100]
     with pytest.raises(LinkError, match="4 bytes"):
         bench.driver.read(1, 100)
+
+
+@pytest.mark.parametrize(
+    ("model", "channels"), [("DSO-X 2002A", 2), ("DSO-X 2004A", 4), ("MSO-X 3052T", 2), ("MSOX4104A", 4)]
+)
+def test_the_model_number_gives_the_channels(rig, model, channels):
+    bench = rig("infiniivision", reset=False)
+    bench.replies.append(f"KEYSIGHT TECHNOLOGIES,{model},MY1,07.50")
+    bench.driver.identify()
+    bench.driver.require_channels(range(1, channels + 1))
+    with pytest.raises(
+        InstrumentError, match=f"no channel {channels + 1}: this model has {channels} channels"
+    ):
+        bench.driver.require_channels([1, channels + 1])
+
+
+def test_a_two_channel_model_is_sent_nothing_for_channel_3(rig, monkeypatch):
+    monkeypatch.setattr(InfiniiVisionTwin, "identity", "KEYSIGHT TECHNOLOGIES,DSO-X 3022T,SIMULATED,07.50")
+    monkeypatch.setattr(InfiniiVisionTwin, "channels", 2)
+    bench = rig("infiniivision")
+    with pytest.raises(InstrumentError, match=r"unit has no channel 3.*use scope\.1 to scope\.2"):
+        bench.driver.arm({1: (0, 5), 3: (0, 5)}, RISING, 0, 1)
+    assert bench.sent == []
+    assert bench.say(":TRIG:SOUR CHAN3;:SYST:ERR?").startswith("-224")
+
+
+def test_a_bench_file_may_wire_channels_3_and_4(tmp_path):
+    text = locate("minimal").read_text(encoding="utf-8")
+    assert "scope.1" in text
+    bench = tmp_path / "bench.toml"
+    bench.write_text(text.replace("scope.1", "scope.3").replace("scope.2", "scope.4"), encoding="utf-8")
+    run = ate.run("HY2131-AF1A", sim=ate.Sim(), bench=bench, out=tmp_path / "run")
+    assert list(run.units["bin"]) == [1]
