@@ -1,5 +1,6 @@
 """One instrument's VISA connection: a message out, its reply back, and never someone else's reply."""
 
+import logging
 import math
 import re
 import socket
@@ -16,9 +17,12 @@ from instruments.clock import Clock
 from instruments.errors import LinkError
 from instruments.trace import Recorder, Replay, Reply
 
+log = logging.getLogger(__name__)
+
 TIMEOUT_MS = 5000
-LONGEST_LINE = 20_480
-MOST_STALE_REPLIES = 8
+LONGEST_LINE = 20_480  # bytes; a longer reply that holds no block is an instrument that does not stop talking
+MOST_STALE_REPLIES = 8  # to skip after reconnecting; a single exchange leaves far fewer behind
+# Maker, model and more, with commas between: no reading or error entry looks like this.
 ANY_IDENTITY = re.compile(r'"?[A-Za-z][^,;]{3,},[^,;]+,[^;]*')
 
 _ENDINGS = {ending: ending for ending in ("\n", "\r", "\r\n")}
@@ -69,17 +73,24 @@ def check_address(address: str) -> None:
         ) from None
     if parsed.resource_class not in ("INSTR", "SOCKET", "RAW") or parsed.interface_type in ("PXI", "VXI"):
         raise ValueError(f"{address!r} is not the address of an instrument that takes commands")
-    if isinstance(parsed, rname.TCPIPSocket) and not (
-        parsed.port.isdecimal() and 0 < int(parsed.port) < 2**16
-    ):
-        raise ValueError(f"{address!r} needs a port from 1 to 65535")
+    if isinstance(parsed, rname.TCPIPSocket):
+        is_port = parsed.port.isdecimal() and 1 <= int(parsed.port) <= 65535
+        if not is_port:
+            raise ValueError(f"{address!r} needs a port from 1 to 65535")
 
 
 class Link:
     """Connects at the first message, and again after any exchange that did not finish.
 
-    `settings` are pyvisa attributes, such as `timeout` (ms), `baud_rate` or `read_termination`.
-    With a `Replay` for a manager, replies come from its trace and nothing is connected.
+    Every exchange is logged at debug level.
+
+    Args:
+        name: What the bench file calls the instrument. Errors and the log use it.
+        address: Its VISA address.
+        manager: Opens the connection. With a `Replay`, replies come from its trace and nothing is connected.
+        clock: The clock that the driver must use for all waiting.
+        settings: pyvisa attributes, such as `timeout` (ms), `baud_rate` or `read_termination`.
+        trace: Where to record the exchanges, if anywhere.
     """
 
     def __init__(
@@ -105,7 +116,7 @@ class Link:
         self._resource: MessageBasedResource | None = None
         self._identity: str | None = None
         self._out_of_step = False
-        self._allowed_s = 0.0
+        self._allowed_s = 0.0  # what the connection's timeout now allows on top of its own
 
     def ask(self, message: str, seconds: float = 0.0) -> str:
         """The one-line reply. `seconds` is how long the instrument needs, on top of the timeout."""
@@ -116,6 +127,7 @@ class Link:
         return self._exchange(message, seconds, self._block)
 
     def identity(self) -> str:
+        """Ask `*IDN?`. The reply is kept, to be recognised after reconnecting."""
         self._identity = self.ask("*IDN?")
         return self._identity
 
@@ -135,7 +147,24 @@ class Link:
             exchange = partial(self._manager.answer, self.name, message)
         else:
             exchange = partial(self._transfer, self._manager, message, seconds, read)
-        return self._trace.record(self.name, message, exchange) if self._trace else exchange()
+        if self._trace:
+            exchange = partial(self._trace.record, self.name, message, exchange)
+        if log.isEnabledFor(logging.DEBUG):
+            return self._logged(message, exchange)
+        return exchange()
+
+    def _logged(self, message: str, exchange: Callable[[], Reply]) -> Reply:
+        try:
+            text, block = exchange()
+        except BaseException as error:
+            cause = error.__cause__ or error  # a LinkError repeats the name and the message
+            log.debug("%s: %r failed: %s: %s", self.name, message, type(cause).__name__, cause)
+            raise
+        if block:
+            log.debug("%s: %r -> %r with a block of %d bytes", self.name, message, text, len(block))
+        else:
+            log.debug("%s: %r -> %r", self.name, message, text)
+        return text, block
 
     def _transfer(
         self,
@@ -161,6 +190,7 @@ class Link:
             raise
 
     def _connect(self, manager: ResourceManager) -> MessageBasedResource:
+        log.debug("%s: connecting to %s", self.name, self.address)
         resource = manager.open_resource(self.address, open_timeout=TIMEOUT_MS, **self._settings)
         if not isinstance(resource, MessageBasedResource):
             resource.close()
@@ -184,9 +214,15 @@ class Link:
         resource.write("*IDN?")
         for _ in range(MOST_STALE_REPLIES):
             reply = resource.read_raw().decode("latin-1").strip()
-            if reply == self._identity if self._identity else ANY_IDENTITY.fullmatch(reply):
+            log.debug("%s: '*IDN?' -> %r, while getting back in step", self.name, reply)
+            if self._is_identity(reply):
                 return
         raise ValueError("replies are still out of step after reconnecting")
+
+    def _is_identity(self, reply: str) -> bool:
+        if self._identity:
+            return reply == self._identity
+        return ANY_IDENTITY.fullmatch(reply) is not None
 
     @staticmethod
     def _line(resource: MessageBasedResource) -> Reply:
@@ -201,9 +237,11 @@ class Link:
         mark = data.find(b"#")
         if mark < 0:
             return data.decode("ascii").strip(), b""
-        start = mark + 2 + int(data[mark + 1 : mark + 2])
-        end = start + int(data[mark + 2 : start])
-        if len(data) <= end:
+        # In `#3512...`, the 3 says how many digits the length has, and 512 bytes follow those digits.
+        length_at = mark + 2
+        start = length_at + int(data[mark + 1 : length_at])
+        end = start + int(data[length_at:start])
+        if len(data) <= end:  # the read stopped at an LF inside the block
             resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_FALSE)
             data += resource.read_bytes(end - len(data))
             resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_TRUE)
