@@ -115,7 +115,8 @@ class _NotedClock:
         self._inner, self._readings = inner, readings
 
     def now(self) -> float:
-        self._readings.append(now := float(self._inner.now()))
+        now = float(self._inner.now())
+        self._readings.append(now)
         return now
 
     def sleep(self, seconds: float) -> None:
@@ -181,9 +182,12 @@ class Replay:
 
     def _difference(self, instrument: str, message: str) -> str | None:
         sent = f"the run sends {message!r} to {instrument}"
-        if not self._events or not (self._events[0][1].sent is not None or self._events[0][1].stop):
-            return f"{self.path}: the trace is over, but {sent}"
+        over = f"{self.path}: the trace is over, but {sent}"
+        if not self._events:
+            return over
         number, event = self._events[0]
+        if event.sent is None and not event.stop:  # only the clock's last readings are left
+            return over
         if (event.instrument, event.sent) != (instrument, message):
             return f"{self._expected(number, event)}, but {sent}"
         return None
@@ -193,6 +197,7 @@ class Replay:
         return f"{self.path}, line {number}: the trace has {what}"
 
     def _cue(self) -> None:
+        """Give the clock the readings that were taken before the next event."""
         self.clock.readings = deque(self._events[0][1].clock if self._events else ())
 
 

@@ -6,10 +6,12 @@ from instruments.drivers.smu import AMP_NOISE, SmuChannel, ranges
 from instruments.link import Link
 from instruments.roles import Reading, SourceSpec
 
-OVER_RANGE = 1.05
+OVER_RANGE = 1.05  # a range's top, over its name
 MAX_LIMIT_A = 0.105
 MAX_PULSE_S = 100_000.0
+NPLC_SPAN = (0.001, 100)
 
+# Each row is a range's top, and its accuracy in per cent and as an offset.
 _VOLTS = [(0.21, 0.015, 225e-6), (2.1, 0.02, 350e-6), (21.0, 0.015, 5e-3), (210.0, 0.015, 50e-3)]
 _AMPS = [
     (105e-9, 0.06, 100e-12),
@@ -33,7 +35,8 @@ SPEC = SourceSpec(
     volt_ranges=ranges(_VOLTS, 2_100_000),
     amp_ranges=ranges(_AMPS, 1_050_000),
 )
-NOMINAL = {each.top: f"{each.top / OVER_RANGE:g}" for each in SPEC.ranges + SPEC.amp_ranges}
+# What the commands call each range, by its top.
+NOMINAL = {on.top: f"{on.top / OVER_RANGE:g}" for on in SPEC.ranges + SPEC.amp_ranges}
 
 
 class B2902(Driver):
@@ -63,7 +66,7 @@ class B2902Channel(SmuChannel):
         driver, n = self._driver, self._n
         volt_range = driver.range_for("a voltage", max_volts, SPEC.volt_ranges)
         limit, limit_range = self._checked_limit(limit_amps)
-        driver.known.pop(self._output, None)
+        self._forget_output()
         driver.known.pop(self._amp_range, None)
         self._confirm_floating(
             {
@@ -83,9 +86,12 @@ class B2902Channel(SmuChannel):
                 self._amp_range: NOMINAL[limit_range.top],
             }
         )
-        self._volt_range, self._limit_range, self._is_voltmeter = volt_range, limit_range, False
+        self._volt_range = volt_range
+        self._limit_range = limit_range
+        self._is_voltmeter = False
 
     def _confirm_floating(self, settings: Settings) -> None:
+        """Send `settings`, and read back that LO floats and that off means an open circuit."""
         driver, n = self._driver, self._n
         reply = driver.apply(settings, f":OUTP{n}:LOW?;:OUTP{n}:OFF:MODE?")
         if reply.upper().replace("FLOAT", "FLO") != "FLO;HIZ":
@@ -111,11 +117,13 @@ class B2902Channel(SmuChannel):
 
     def output(self, on: bool) -> None:
         driver = self._driver
-        if not on:
-            driver.known.pop(self._output, None)
-        elif self._low not in driver.known:  # it may have been power-cycled, which earths LO
-            self._confirm_floating({})
-        driver.apply({self._output: "ON" if on else "OFF"})
+        if on:
+            if self._low not in driver.known:  # it may have been power-cycled, which earths LO
+                self._confirm_floating({})
+            driver.apply({self._output: "ON"})
+        else:
+            self._forget_output()
+            driver.apply({self._output: "OFF"})
 
     def read_amps(self, expected: float, nplc: float) -> Reading:
         self._require_forcing("measure a current")
@@ -163,7 +171,7 @@ class B2902Channel(SmuChannel):
 
     def _measure(self, quantity: str, nplc: float, settings: Settings) -> tuple[float, bool]:
         driver = self._driver
-        nplc = driver.within("an NPLC", nplc, 0.001, 100)
+        nplc = driver.within("an NPLC", nplc, *NPLC_SPAN)
         query = f":MEAS:{quantity}? (@{self._n});{self._trip_query()}"
         reply = driver.apply({self._shape: "DC", self._nplc: nplc, **settings}, query, nplc / LINE_HZ)
         value, tripped = driver.numbers(query, reply, 2)
@@ -172,7 +180,8 @@ class B2902Channel(SmuChannel):
         return value, tripped == 1
 
     def _trip_query(self) -> str:
-        return f":SENS{self._n}:{'VOLT' if self._is_voltmeter else 'CURR'}:PROT:TRIP?"
+        quantity = "VOLT" if self._is_voltmeter else "CURR"
+        return f":SENS{self._n}:{quantity}:PROT:TRIP?"
 
 
 keep_old_names(__name__)

@@ -13,24 +13,44 @@ from instruments.roles import Range, Reading, Source, SourceSpec
 Settings = Mapping[str, float | str]
 
 LINE_HZ = 50  # the slower mains, so that waits are long enough on both
-SENTINEL = 9.9e37
-NOISE_SIGMAS = 4
+SENTINEL = 9.9e37  # what SCPI instruments send for an overflow; 9.91e37 is "not a number"
+NOISE_SIGMAS = 4  # of rms noise in an uncertainty: about one reading in 16,000 lies beyond
+MOST_OVER_RANGE = 1.2  # no instrument reads further above a range's top, so more is a garbled reply
+QUOTED_CHARACTERS = 80  # of a bad reply, in an error message
 ERROR_ENTRY = re.compile(r'(?:^|;)\s*([+-]?\d+)\s*,\s*"(.*)"$')
 NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 
 
 class Driver:
+    """One instrument. A subclass sets `models`, and either adds a role or lists `specs` and fills `_sources`.
+
+    For example:
+
+        class Acme9(Driver, Meter):
+            models = "ACME9[AB]"
+            ranges = (Range(10.0, 1e-5, Accuracy(0.01e-2, 1e-4)),)
+
+            def read_volts(self, max_volts, nplc):
+                on = self.range_for("a voltage", max_volts, self.ranges)
+                reply = self.apply({":VOLT:NPLC {}": nplc}, ":READ?", nplc / LINE_HZ)
+                (volts,) = self.numbers(":READ?", reply, 1)
+                return self.reading(volts, on, noise_rms=1e-5)
+
+    Args:
+        link: The connection. Nothing may be sent on it before the first call of a method.
+    """
+
     specs: ClassVar[tuple[SourceSpec, ...]] = ()  # one for each source channel
     models: ClassVar[str]  # a pattern for the second field of *IDN?
     reset_message: ClassVar[str] = "*RST"
-    error_query: ClassVar[str] = ":SYST:ERR?"
+    error_query: ClassVar[str] = ":SYST:ERR?"  # empty if the instrument has no error queue
 
     def __init__(self, link: Link) -> None:
         self.link = link
         self.name = link.name
         self.model = ""
         self.known: dict[str, float | str] = {}  # the settings that the instrument is known to have
-        self._old_errors = True
+        self._old_errors = True  # the error queue may hold entries that are not ours
         self._sources: Sequence[Source] = ()
 
     def identify(self) -> str:
@@ -66,22 +86,34 @@ class Driver:
         self._old_errors = True
 
     def changes(self, settings: Settings) -> list[str]:
+        """The commands for those `settings` that the instrument is not known to have."""
         known = self.known
         return [command.format(value) for command, value in settings.items() if known.get(command) != value]
 
     def apply(self, settings: Settings, then: str = "", seconds: float = 0.0) -> str:
-        """Send the settings that differ and `then` as one message, or nothing if that leaves nothing."""
+        """Send the settings that differ and `then` as one message, and return the reply.
+
+        Args:
+            settings: Each command, with `{}` for its value, and that value. They are sent in this order.
+            then: A command or a query that follows them, and is always sent.
+            seconds: How long the instrument needs, on top of the link's timeout.
+        """
         commands = self.changes(settings)
-        if not commands:
-            return self.ask(then, seconds) if then else ""
         if then:
             commands.append(then)
+        if not commands:
+            return ""
         reply = self.ask(";".join(commands), seconds)
         self.known.update(settings)
         return reply
 
     def ask(self, message: str, seconds: float = 0.0) -> str:
-        """Send a message with the error query on its end, and return the replies before that."""
+        """Send a message with the error query on its end, and return the replies before that.
+
+        Args:
+            message: Commands and queries, with `;` between them.
+            seconds: How long the instrument needs, on top of the link's timeout.
+        """
         try:
             return self._checked(message, self.link.ask(self._framed(message), seconds))
         except BaseException:
@@ -89,6 +121,7 @@ class Driver:
             raise
 
     def ask_block(self, message: str, seconds: float = 0.0) -> tuple[str, bytes]:
+        """As `ask`, for a reply with a binary block: the text with `#` in the block's place, and the block."""
         try:
             reply, block = self.link.ask_block(self._framed(message), seconds)
             return self._checked(message, reply), block
@@ -97,24 +130,30 @@ class Driver:
             raise
 
     def _framed(self, message: str) -> str:
+        """The message as it goes on the wire."""
         if self._old_errors:  # they are not this message's fault
             self._old_errors = False
             return f"*CLS;{message};{self.error_query}"
         return f"{message};{self.error_query}"
 
     def _checked(self, message: str, reply: str) -> str:
+        """The reply without the error query's answer. Raises if that answer is an error."""
         replies, _, last = reply.rpartition(";")
         if last == '+0,"No error"':
             return replies
         entry = ERROR_ENTRY.search(reply)
         if entry is None:
             raise self.nonsense(message, reply)
-        if int(entry[1]):
-            raise self.refusal(f"refused {message!r}: {entry[1]}, {entry[2]}")
+        code, text = entry.groups()
+        if int(code) != 0:
+            raise self.refusal(f"refused {message!r}: {code}, {text}")
         return reply[: entry.start()]
 
     def numbers(self, query: str, reply: str, count: int) -> list[float]:
-        """Exactly `count` finite numbers. Sentinels pass, as the caller may try another range."""
+        """Exactly `count` finite numbers from `reply`. `query` is only for the error message.
+
+        Sentinels pass, as the caller may try another range.
+        """
         fields = reply.replace(";", ",").split(",")
         if len(fields) == count and all(map(NUMBER.fullmatch, fields)):
             values = list(map(float, fields))
@@ -123,44 +162,58 @@ class Driver:
         raise self.nonsense(query, reply)
 
     def flags(self, query: str, reply: str, count: int) -> list[bool]:
+        """As `numbers`, where each must be 0 or 1."""
         values = self.numbers(query, reply, count)
         if not {0.0, 1.0}.issuperset(values):
             raise self.nonsense(query, reply)
         return [value == 1 for value in values]
 
     def register(self, query: str, value: float) -> int:
+        """A `value` from `numbers` as a status register's bits. `query` is only for the error message."""
         if not (value.is_integer() and 0 <= value < 2**32):
             raise self.nonsense(query, str(value))
         return int(value)
 
     def reading(self, value: float, on: Range, noise_rms: float) -> Reading:
+        """A measured value with its uncertainty. Raises `OverRangeError` for a sentinel.
+
+        Args:
+            value: What the instrument sent.
+            on: The range that it was measured on.
+            noise_rms: The noise of one such reading, in the value's unit.
+        """
         if abs(value) >= SENTINEL:
             raise OverRangeError(f"{self.name} has no reading on its range up to {on.top:g}: sent {value:g}")
-        if abs(value) > 1.2 * on.top:
+        if abs(value) > MOST_OVER_RANGE * on.top:
             raise self.nonsense(f"a reading up to {on.top:g}", str(value))
         return Reading(value, on.accuracy.at(value) + on.step + NOISE_SIGMAS * noise_rms)
 
     def within(self, what: str, value: float, low: float, high: float) -> float:
-        """The value, cut to nine digits so that it is short on the wire, if it is within the bounds."""
+        """The value, cut to nine digits so that it is short on the wire, if it is from `low` to `high`.
+
+        Any other is refused, never clipped. `what` names it in the error, such as "a voltage".
+        """
         short = float(f"{value:.9g}")
         if not low <= short <= high:
             raise self.refusal(f"cannot do {what} of {value:g}: it goes from {low:g} to {high:g}")
         return short
 
     def range_for(self, what: str, value: float, ranges: Sequence[Range]) -> Range:
+        """The first of `ranges` that holds `value`. `what` names the value in the error if none does."""
         for candidate in ranges:
             if abs(value) <= candidate.top:
                 return candidate
         raise self.refusal(f"has no range for {what} of {value:g}: the highest ends at {ranges[-1].top:g}")
 
     def refusal(self, text: str) -> InstrumentError:
+        """The error to raise for something that cannot be done. `text` follows the instrument's name."""
         return InstrumentError(f"{self.name} {text}")
 
     def nonsense(self, message: str, reply: str) -> LinkError:
         """The error for a reply that makes no sense. It may be another query's, so the link starts afresh."""
         self.forget()
         self.link.abandon()
-        return LinkError(f"{self.name} answered {message!r} with {reply[:80]!r}")
+        return LinkError(f"{self.name} answered {message!r} with {reply[:QUOTED_CHARACTERS]!r}")
 
 
 class UnjoinedDriver(Driver):
@@ -191,11 +244,15 @@ class UnjoinedDriver(Driver):
         return answer
 
     def _cleared(self, lines: str) -> str:
-        old_errors, self._old_errors = self._old_errors, False
-        return f"*CLS\n{lines}" if old_errors else lines
+        if self._old_errors:  # they are not this command's fault
+            self._old_errors = False
+            return f"*CLS\n{lines}"
+        return lines
 
     def _check(self, command: str, lines: str, seconds: float = 0.0) -> None:
-        if stray := self._checked(command, self.link.ask(lines, seconds)):
+        """Send `lines`, which end in the error query. Its answer must be the only one, and no error."""
+        stray = self._checked(command, self.link.ask(lines, seconds))
+        if stray:
             raise self.nonsense(command, stray)
 
 

@@ -8,7 +8,7 @@ from instruments.link import Link
 from instruments.roles import Switch
 
 SLOTS = (1, 2, 3)
-RELAY_S = 10e-3
+RELAY_S = 10e-3  # the time that a reply is allowed for each relay in the message
 # The relays of each card, by the end of its model number: 34903A and DAQM903A, 34904A and DAQM904A.
 CARDS = {
     "903A": tuple(range(1, 21)),
@@ -35,37 +35,55 @@ class Daq970A(Driver, Switch):
             return
         if not self._fitted:
             self._fitted = self._find_relays()
-        if missing := wanted - self._fitted:
+        missing = wanted - self._fitted
+        if missing:
             raise self.refusal(f"has no relay {_listed(missing)} on an actuator or matrix card")
-        closed = self._closed
-        if closed is None:
-            closed = self._read_closed("", self._fitted) if self._fitted else set()
-        self._closed = None
-        # Two messages, so that nothing closes while a relay that should be open is stuck.
-        if (opening := closed - wanted) and (stuck := self._move("OPEN", opening)):
-            raise self.refusal(f"did not open relay {_listed(stuck)}")
-        if (closing := wanted - closed) and (stuck := closing - self._move("CLOS", closing)):
-            raise self.refusal(f"did not close relay {_listed(stuck)}")
+        closed = self._closed_now()
+        self._closed = None  # unknown, if either step fails
+        # Break before make, in two messages, so that nothing closes while a relay that should be open is stuck.
+        self._open(closed - wanted)
+        self._close(wanted - closed)
         self._closed = wanted
+
+    def _closed_now(self) -> set[int]:
+        if self._closed is not None:
+            return self._closed
+        if not self._fitted:
+            return set()
+        return self._read_closed("", self._fitted)
+
+    def _open(self, relays: set[int]) -> None:
+        if not relays:
+            return
+        still_closed = self._move("OPEN", relays)
+        if still_closed:
+            raise self.refusal(f"did not open relay {_listed(still_closed)}")
+
+    def _close(self, relays: set[int]) -> None:
+        if not relays:
+            return
+        still_open = relays - self._move("CLOS", relays)
+        if still_open:
+            raise self.refusal(f"did not close relay {_listed(still_open)}")
 
     def _find_relays(self) -> set[int]:
         if not self.model:
             self.identify()
-        scale = 100 if self.model == "34970A" else 1
+        scale = 100 if self.model == "34970A" else 1  # it calls its slots 100, 200 and 300
         query = ";".join(f":SYST:CTYP? {slot * scale}" for slot in SLOTS)
         reply = self.ask(query)
         cards = reply.split(";")
         if len(cards) != len(SLOTS):
             raise self.nonsense(query, reply)
-        return {
-            100 * slot + relay
-            for slot, card in zip(SLOTS, cards, strict=True)
-            for model, relays in CARDS.items()
-            if re.search(f"(34|DAQM){model}", card)
-            for relay in relays
-        }
+        fitted: set[int] = set()
+        for slot, card in zip(SLOTS, cards, strict=True):
+            for model, relays in CARDS.items():
+                if re.search(f"(34|DAQM){model}", card):
+                    fitted.update(100 * slot + relay for relay in relays)
+        return fitted
 
     def _move(self, verb: str, relays: set[int]) -> set[int]:
+        """Open or close these relays, and return those of them that then read as closed."""
         return self._read_closed(f":ROUT:{verb} (@{_listed(relays)});*WAI;", relays)
 
     def _read_closed(self, first: str, relays: set[int]) -> set[int]:

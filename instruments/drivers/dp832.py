@@ -31,7 +31,9 @@ class Dp832Channel(SupplyChannel):
         super().__init__(driver, n, f":SOUR{n}:VOLT {{}}", f":SOUR{n}:CURR {{}}", f":OUTP CH{n},{{}}")
 
     def _coupling_query(self) -> str:
-        return f":OUTP:TRAC? CH{self._n}" if self._n < 3 else ""
+        if self._n == 3:  # only the first two can track each other
+            return ""
+        return f":OUTP:TRAC? CH{self._n}"
 
     def in_compliance(self) -> bool:
         driver, query = self._driver, f":OUTP:CVCC? CH{self._n}"

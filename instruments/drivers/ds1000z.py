@@ -10,6 +10,7 @@ from instruments.drivers.scope import (
     BYTES_PER_S,
     MAX_VOLTS_PER_CODE,
     PROBE,
+    VERTICAL_DIVISIONS,
     SingleShot,
     VerticalSystem,
 )
@@ -20,13 +21,18 @@ SCALES_S = tuple(float(f"{digit}e{power}") for power in range(-6, 2) for digit i
 # With one channel on. Two halve these, and three or four quarter them.
 DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000)
 SAMPLES_PER_S = 1e9
-CHUNK = 250_000
+CHUNK = 250_000  # the most bytes that one query gives
+ROUNDING = 1e-8  # a float's last digits must not choose the next timebase
+BYTE_FORMAT, RAW_MODE = 0, 2  # in a preamble
+INTERVALS_S = (1e-10, 1.0)  # a preamble with a sample interval beyond these is nonsense
 STATES = ("RUN", "WAIT", "TD", "AUTO", "STOP")
 
 
 def sharing(shown: int) -> int:
     """Into how many parts this many channels divide the memory and the sample rate."""
-    return 4 if shown > 2 else max(shown, 1)
+    if shown > 2:
+        return 4
+    return max(shown, 1)
 
 
 class Ds1000Z(SingleShot, UnjoinedDriver):
@@ -43,11 +49,11 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
 
     def _start(self, vertical_ranges: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:
         span, parts = self._before + self._after, sharing(len(vertical_ranges))
-        scale = next(each for each in SCALES_S if DIVISIONS * each >= span * (1 - 1e-8))
+        scale = next(scale for scale in SCALES_S if DIVISIONS * scale >= span * (1 - ROUNDING))
         window = DIVISIONS * scale
         # A deeper memory than the sample rate fills would reach further back than `before`.
-        filled = [each // parts for each in DEPTHS if each <= round(window * SAMPLES_PER_S)]
-        depth = next((each for each in filled if each * span / window >= self.max_points), filled[-1])
+        filled = [depth // parts for depth in DEPTHS if depth <= round(window * SAMPLES_PER_S)]
+        depth = next((depth for depth in filled if depth * span / window >= self.max_points), filled[-1])
         first: dict[str, float | str] = {
             f":CHAN{n}:DISP {{}}": "ON" if n in vertical_ranges else "OFF"
             for n in range(1, self.channels + 1)
@@ -57,8 +63,8 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
                 f":CHAN{n}:PROB {{}}": PROBE,
                 f":CHAN{n}:COUP {{}}": "DC",
                 f":CHAN{n}:VERN {{}}": "ON",
-                f":CHAN{n}:SCAL {{}}": f"{height / 8:.9g}",
-                f":CHAN{n}:OFFS {{}}": 0.0 - centre,
+                f":CHAN{n}:SCAL {{}}": f"{height / VERTICAL_DIVISIONS:.9g}",
+                f":CHAN{n}:OFFS {{}}": 0.0 - centre,  # never -0.0
             }
         first |= {
             ":TRIG:MODE {}": "EDGE",
@@ -108,14 +114,14 @@ class Ds1000Z(SingleShot, UnjoinedDriver):
         preamble = self.numbers(query, reply, 10)
         form, mode, count, _, dt, t0, _, dv, origin, reference = preamble
         if (
-            (form, mode) != (0, 2)
+            (form, mode) != (BYTE_FORMAT, RAW_MODE)
             or max(map(abs, preamble)) >= SENTINEL
-            or not (1e-10 < dt < 1 and 0 < dv < MAX_VOLTS_PER_CODE)
+            or not (INTERVALS_S[0] < dt < INTERVALS_S[1] and 0 < dv < MAX_VOLTS_PER_CODE)
         ):
             raise self.nonsense(query, reply)
         first, last = round((-self._before - t0) / dt), round((self._after - t0) / dt)
-        slack = 2 + 1e-3 * count  # the scope rounds its offset
-        if first < -slack or last > count + slack:
+        tolerance = 2 + 1e-3 * count  # in samples: the scope rounds its offset
+        if first < -tolerance or last > count + tolerance:
             raise self.refusal(
                 f"recorded {count * dt:g} s from {t0:g} s, which is not the acquisition that was set up"
             )

@@ -5,7 +5,8 @@ from instruments.errors import OverRangeError
 from instruments.roles import Chamber
 
 PAUSE_S = 0.1  # the controller needs this between exchanges
-INVALID_ABOVE_C = 400
+INVALID_ABOVE_C = 400  # no chamber gets there, so such a reading is a broken sensor
+READ_BACK_C = 0.06  # a set point has one decimal, and may come back rounded
 UNITS = ":UNIT:TEMPERATURE"
 LOOP = ":SOURCE:CLOOP1"
 POWER = ":OUTPUT1:STATE"
@@ -32,7 +33,7 @@ class F4T(Driver, Chamber):
         target = round(self.within("a temperature", celsius, *self.span_c), 1)
         self._set_word(UNITS, "C")
         taken = self._number(f"{LOOP}:SPOINT {target}\n{LOOP}:SPOINT?")
-        if abs(taken - target) > 0.06:
+        if abs(taken - target) > READ_BACK_C:
             raise self.refusal(f"was set to {target:g} °C, but reports {taken:g} °C")
         self._set_word(POWER, "ON")
 
@@ -41,12 +42,14 @@ class F4T(Driver, Chamber):
         if abs(celsius) > INVALID_ABOVE_C:
             raise OverRangeError(f"{self.name} has no valid temperature: sent {celsius:g}")
         # Asked each time, since a controller that restarts may be back in °F.
-        if (units := self._word(f"{UNITS}?")) != "C":
+        units = self._word(f"{UNITS}?")
+        if units != "C":
             raise self.refusal(f"reports its temperature in {units!r}, not in °C")
         return celsius
 
     def _set_word(self, header: str, word: str) -> None:
-        if (taken := self._word(f"{header} {word}\n{header}?")) != word:
+        taken = self._word(f"{header} {word}\n{header}?")
+        if taken != word:
             raise self.refusal(f"was sent '{header} {word}', but reports {taken!r}")
 
     def _word(self, message: str) -> str:

@@ -17,6 +17,8 @@ from instruments.roles import Trigger, Waveform
 
 RUNNING = 8  # in :OPER:COND?
 MIN_POINTS = 100
+BYTE_FORMAT = 0  # in a preamble
+HOLE = 0  # the code of a sample that was not taken
 TRIGGER_LEVEL = ":TRIG:LEV {}"
 
 
@@ -101,7 +103,7 @@ class InfiniiVision(SingleShot):
         self.known.update(settings)
         form, _, count, _, dt, t0, t_ref, dv, v0, v_ref = self.numbers(query, reply.removesuffix(";#"), 10)
         if (
-            form != 0
+            form != BYTE_FORMAT
             or count != len(block)
             or count < 2
             or not (0 < dt < self.windows_s[1] and 0 < dv < MAX_VOLTS_PER_CODE)
@@ -109,7 +111,7 @@ class InfiniiVision(SingleShot):
             raise self.nonsense(query, f"{len(block)} bytes after {reply}")
         if max(abs(t0), abs(t_ref), abs(v0), abs(v_ref)) >= SENTINEL:
             raise self.nonsense(query, reply)
-        if 0 in block:
+        if HOLE in block:
             raise self.refusal(f"has holes in its record of channel {channel}")
         volts = np.frombuffer(block, np.uint8).astype(np.float64)
         volts *= dv

@@ -33,25 +33,27 @@ class Commands(NamedTuple):
     output_query: str
     amp_trip_query: str
     volt_trip_query: str
-    # Each reading gives its value, whether the source is at its limit, and whether the output is on.
+    # Each reading gives its value, whether the source is in compliance, and whether the output is on.
     read_volts: str  # `{}` is the trip query
     read_amps: str  # `{}` is the range to go back to
     max_lowest_a: float = 0.1  # the most that `lowest_amp_range` takes
 
 
 class KeithleyChannel(SmuChannel):
+    """As `SmuChannel`, with the model's `commands`. A model that can time a pulse overrides `pulse`."""
+
     def __init__(self, driver: Driver, n: int, spec: SourceSpec, commands: Commands) -> None:
         super().__init__(driver, n, spec, commands.output, commands.output_query)
         self._commands = commands
         self._names = {
-            each.top: f"{each.top / commands.over_range:g}" for each in spec.volt_ranges + spec.amp_ranges
+            on.top: f"{on.top / commands.over_range:g}" for on in spec.volt_ranges + spec.amp_ranges
         }
 
     def prepare(self, max_volts: float, limit_amps: float) -> None:
         driver, commands = self._driver, self._commands
         volt_range = driver.range_for("a voltage", max_volts, self.spec.volt_ranges)
         limit, limit_range = self._checked_limit(limit_amps)
-        driver.known.pop(commands.output, None)
+        self._forget_output()
         driver.known.pop(commands.amp_limit, None)
         driver.apply(
             {
@@ -65,7 +67,9 @@ class KeithleyChannel(SmuChannel):
                 commands.amp_limit: limit,
             }
         )
-        self._volt_range, self._limit_range, self._is_voltmeter = volt_range, limit_range, False
+        self._volt_range = volt_range
+        self._limit_range = limit_range
+        self._is_voltmeter = False
 
     def set(self, volts: float) -> None:
         commands, level = self._commands, self._checked_level(volts)
@@ -85,7 +89,7 @@ class KeithleyChannel(SmuChannel):
         if on:
             driver.apply({**commands.open_when_off, commands.output: "ON"})
         else:
-            driver.known.pop(commands.output, None)
+            self._forget_output()
             driver.apply({commands.output: "OFF", **commands.open_when_off})
 
     def read_amps(self, expected: float, nplc: float) -> Reading:
@@ -126,7 +130,9 @@ class KeithleyChannel(SmuChannel):
 
     def _run_pulse(self, settings: Settings, start: str, width: float) -> None:
         """`start` waits for the pulse's end, and then asks whether the output is on."""
-        if not self._driver.flags(start, self._driver.apply(settings, start, width), 1)[0]:
+        reply = self._driver.apply(settings, start, width)
+        (is_on,) = self._driver.flags(start, reply, 1)
+        if not is_on:
             raise self._found_off("pulse")
 
     def _measure_volts(self, nplc: float) -> tuple[float, bool]:

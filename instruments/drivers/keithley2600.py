@@ -91,8 +91,9 @@ class Keithley2600(Driver):
 
     def _framed(self, message: str) -> str:
         """Each print is a reply of its own, so a message that ends in one gets the error added to that."""
-        if message.startswith("print(", message.rfind(";") + 1):
-            message = f"{message[:-1]},errorqueue.next())"
+        last_statement = message.rpartition(";")[2]
+        if last_statement.startswith("print("):
+            message = message.removesuffix(")") + ",errorqueue.next())"
         else:
             message = f"{message};{self.error_query}"
         if self._old_errors:
@@ -102,12 +103,15 @@ class Keithley2600(Driver):
 
     def _checked(self, message: str, reply: str) -> str:
         """The printed values, as SCPI would give them."""
-        fields = reply.split("\t")  # the last four are the error's code, text, severity and node
-        if len(fields) < 4 or not all(map(NUMBER.fullmatch, (fields[-4], *fields[-2:]))):
+        try:
+            *values, code, text, severity, node = reply.split("\t")
+        except ValueError:
+            raise self.nonsense(message, reply) from None
+        if not all(map(NUMBER.fullmatch, (code, severity, node))):
             raise self.nonsense(message, reply)
-        if code := float(fields[-4]):
-            raise self.refusal(f"refused {message!r}: {code:g}, {fields[-3]}")
-        return ";".join(fields[:-4]).replace("true", "1").replace("false", "0")
+        if float(code) != 0:
+            raise self.refusal(f"refused {message!r}: {float(code):g}, {text}")
+        return ";".join(values).replace("true", "1").replace("false", "0")
 
 
 class Keithley2602B(Keithley2600):
@@ -126,7 +130,7 @@ class Keithley2600Channel(KeithleyChannel):
         peak, width = self._checked_pulse(volts, seconds, MAX_DELAY_S)
         smu, timer = SMUS[self._n], f"trigger.timer[{self._n}]"
         settings: Settings = {
-            f"{smu}.trigger.source.listv({{{{{{}}}}}})": peak,
+            smu + ".trigger.source.listv({{{}}})": peak,  # a Lua list of one, such as {4.2}
             f"{smu}.trigger.source.action={smu}.{{}}": "ENABLE",
             f"{timer}.delay={{}}": width,
             f"{timer}.passthrough={{}}": "false",

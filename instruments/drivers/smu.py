@@ -17,8 +17,17 @@ def ranges(rows: Iterable[tuple[float, float, float]], steps: int) -> tuple[Rang
 
 
 class SmuChannel(Smu):
+    """One channel of a source-measure unit.
+
+    Args:
+        driver: The instrument.
+        n: The channel's number, from 1.
+        spec: What the channel can do.
+        output: The command that switches the output, with `{}` for ON or OFF.
+        output_query: The query that answers 1 while the output is on, and 0 while it is off.
+    """
+
     def __init__(self, driver: Driver, n: int, spec: SourceSpec, output: str, output_query: str) -> None:
-        """`output` is the command that takes ON or OFF."""
         self.spec = spec
         self._driver = driver
         self._n = n
@@ -29,11 +38,12 @@ class SmuChannel(Smu):
         self._is_voltmeter = False
 
     @abstractmethod
-    def _trip_query(self) -> str: ...
+    def _trip_query(self) -> str:
+        """The query that answers 1 in compliance, and 0 otherwise."""
 
     @abstractmethod
     def _measure_volts(self, nplc: float) -> tuple[float, bool]:
-        """The reading, and whether the source is at its limit."""
+        """The reading, and whether the source is in compliance."""
 
     def in_compliance(self) -> bool:
         return self._flag(self._trip_query())
@@ -55,8 +65,15 @@ class SmuChannel(Smu):
         return limit, self._driver.range_for("a current limit", limit, self.spec.amp_ranges)
 
     def _require_off(self, purpose: str) -> None:
-        if self._driver.known.get(self._output) != "OFF" and self._flag(self._output_query):
+        if self._driver.known.get(self._output) == "OFF":
+            return
+        is_on = self._flag(self._output_query)
+        if is_on:
             raise self._refusal(f"must be off to {purpose}")
+
+    def _forget_output(self) -> None:
+        """Make sure that the next OFF is sent: someone else may have switched the output on."""
+        self._driver.known.pop(self._output, None)
 
     def _require_forcing(self, purpose: str) -> None:
         if self._is_voltmeter:

@@ -4,10 +4,20 @@ from instruments.drivers.base import Driver
 from instruments.errors import OverRangeError
 from instruments.roles import Chamber
 
-HOT, AMBIENT, COLD = 0, 1, 2
-INVALID_ABOVE_C = 400
+HOT, AMBIENT, COLD = 0, 1, 2  # its three slots for set points
+COLD_UP_TO_C, HOT_FROM_C = 20, 30
+INVALID_ABOVE_C = 400  # the air never gets there, so such a reading is a broken sensor
+READ_BACK_C = 0.05  # half of a set point's last digit
 FAULTS = {1: "overheated", 8: "low air flow", 16: "low air pressure", 16384: "no sensor chosen"}
 REFUSED = 0b111100  # the query, device, execution and command error bits of *ESR?
+
+
+def _slot_for(celsius: float) -> int:
+    if celsius <= COLD_UP_TO_C:
+        return COLD
+    if celsius >= HOT_FROM_C:
+        return HOT
+    return AMBIENT
 
 
 class ThermoStream(Driver, Chamber):
@@ -20,13 +30,13 @@ class ThermoStream(Driver, Chamber):
 
     def go(self, celsius: float) -> None:
         target = round(self.within("a temperature", celsius, *self.span_c), 1)
-        slot = COLD if target <= 20 else HOT if target >= 30 else AMBIENT
+        slot = _slot_for(target)
         if self.known.get("SETN {}") != slot:
             self.known.pop("SETP {}", None)  # each slot has its own
         settings = {"SETN {}": slot, "SETP {}": target, "COOL {}": 1, "HEAD {}": 1, "FLOW {}": 1}
         if self.changes(settings):
             (taken,) = self.numbers("SETP?", self.apply(settings, "SETP?"), 1)
-            if abs(taken - target) > 0.05:
+            if abs(taken - target) > READ_BACK_C:
                 self.forget()
                 raise self.refusal(f"was set to {target:g} °C, but reports {taken:g} °C")
 

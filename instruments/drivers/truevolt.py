@@ -6,7 +6,7 @@ from instruments.drivers.base import LINE_HZ, Driver, noise
 from instruments.link import Link
 from instruments.roles import Accuracy, Meter, Range, Reading
 
-OVER_RANGE = 1.2
+OVER_RANGE = 1.2  # a range's top, over its name
 RANGES = (
     Range(0.12, 1e-8, Accuracy(0.005e-2, 3.5e-6)),
     Range(1.2, 1e-7, Accuracy(0.0035e-2, 4e-6)),
@@ -32,7 +32,7 @@ class Truevolt(Driver, Meter):
     def read_volts(self, max_volts: float, nplc: float) -> Reading:
         on = self.range_for("a voltage", max_volts, RANGES)
         asked = self.within("an NPLC", nplc, 0, NPLCS[-1])
-        nplc = next(each for each in NPLCS if each >= asked)
+        nplc = next(offered for offered in NPLCS if offered >= asked)
         # Autozero doubles a reading's time, so zero only now and then. A new range or NPLC zeroes, too.
         now = self.link.clock.now()
         if now - self._zeroed_at > ZERO_LASTS_S or ZERO not in self.known:

@@ -46,10 +46,12 @@ def units(message: str) -> list[str]:
 
 
 def parameters(text: str) -> list[str]:
-    return [each.strip() for each in PARAMETERS.split(text)] if "," in text else [text.rstrip()]
+    return [parameter.strip() for parameter in PARAMETERS.split(text)] if "," in text else [text.rstrip()]
 
 
 def number(low: float, high: float) -> Callable[[str], float]:
+    """A parser for a number from `low` to `high`, or MIN or MAX."""
+
     def parse(text: str) -> float:
         if NUMBER.fullmatch(text):
             value = float(text)

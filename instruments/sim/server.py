@@ -14,9 +14,8 @@ from instruments.sim.twin import Twin
 
 HOST = "127.0.0.1"
 LONGEST_MESSAGE = 1 << 20
-LEAD_S = (
-    2e-3  # how far twins may work ahead of the wall, so that computing counts towards the time they charge
-)
+# How far twins may work ahead of the wall, so that computing counts towards the time they charge.
+LEAD_S = 2e-3
 POLL_S = 0.05  # how soon a waiting thread sees that the server is closing
 
 

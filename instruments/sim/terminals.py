@@ -22,8 +22,8 @@ class Terminals:
 
     def probe(self, channel: int) -> "_Probe":
         probes = [
-            _Probe(each, list(each.netlist.probes).index((self._instrument, channel)))
-            for each in self._circuits
+            _Probe(circuit, list(circuit.netlist.probes).index((self._instrument, channel)))
+            for circuit in self._circuits
         ]
         return probes[0] if len(probes) == 1 else _SharedProbe(probes)
 
@@ -79,9 +79,8 @@ class _Probe:
 
     def history(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         volts = self.volts()
-        corners = np.append(self._history, [self._circuit.now, volts] if self._recording else []).reshape(
-            -1, 2
-        )
+        present = [self._circuit.now, volts] if self._recording else []
+        corners = np.append(self._history, present).reshape(-1, 2)  # a time and its volts in each row
         return corners[:, 0], corners[:, 1]
 
 
@@ -89,7 +88,8 @@ class _SharedProbe(_Probe):
     """A meter with relays to several sites. Connected to two at once it reads their sum, which is as wrong as life."""
 
     def __init__(self, probes: Sequence[_Probe]) -> None:
-        self._probes, self._ohms = probes, 1e7
+        self._probes = probes
+        self._ohms = 10e6  # until the meter sets its own
 
     def load(self, ohms: float) -> None:
         self._ohms = ohms

@@ -14,10 +14,11 @@ from instruments.roles import Range
 from instruments.sim import scpi
 from instruments.sim.wiring import TwinWiring
 
-MESSAGE_S = 1e-3
-BYTE_S = 1e-6
+MESSAGE_S = 1e-3  # for any message
+BYTE_S = 1e-6  # for each byte of a reply
 RELAY_S = 10e-3
 QUEUE_LENGTH = 20
+COMMAND_ERROR_BIT, EXECUTION_ERROR_BIT = 32, 16  # of *ESR?
 
 Handler = Callable[..., str | None]  # replies are Latin-1, so that they can hold a binary block
 H = TypeVar("H", bound=Handler)
@@ -25,7 +26,11 @@ Model = Any  # a subclass of Twin; mypy does not see that such a class can be a 
 
 
 def command(*notations: str) -> Callable[[H], H]:
-    """Mark a method as a command. It gets the suffix, if the notation has `#`, then the parameters."""
+    """Mark a method as a command. It gets the suffix, if the notation has `#`, then the parameters as text.
+
+    Args:
+        notations: Its headers as a manual writes them, such as `":MEASure#:VOLTage[:DC]?"`.
+    """
 
     def mark(method: H) -> H:
         vars(method)["notations"] = notations
@@ -37,9 +42,9 @@ def command(*notations: str) -> Callable[[H], H]:
 class Setting(NamedTuple):
     """A value that one header sets and queries."""
 
-    notation: str
-    parse: Callable[[str], Any]
-    default: Any
+    notation: str  # as for `command`, without the question mark
+    parse: Callable[[str], Any]  # such as `scpi.number(0, 30)`, `scpi.choice(...)` or `scpi.boolean`
+    default: Any  # after *RST
 
 
 class _Entry(NamedTuple):
@@ -50,9 +55,17 @@ class _Entry(NamedTuple):
 
 
 class Twin:
-    """An instrument that speaks IEEE 488.2."""
+    """A simulated instrument that speaks IEEE 488.2.
 
-    identity: ClassVar[str]
+    A subclass sets `identity` and `settings`, gives the settings their effects in `change`, and marks its other
+    commands with `@command`. To refuse a command, it raises `RefusedError`. `state[n][name]` holds each setting.
+
+    Args:
+        wiring: The instrument's terminals on the simulated circuit, and the clock.
+        rng: The source of all its errors and noise, so that a seed repeats a run.
+    """
+
+    identity: ClassVar[str]  # the reply to *IDN?, with SIMULATED as the serial number
     channels: ClassVar[int] = 1
     settings: ClassVar[dict[str, Setting]] = {}  # one without a suffix belongs to channel 1
 
@@ -89,14 +102,15 @@ class Twin:
         return data
 
     def _queue(self, code: int) -> None:
-        self.events |= 32 if -200 < code <= -100 else 16
+        is_command_error = -200 < code <= -100
+        self.events |= COMMAND_ERROR_BIT if is_command_error else EXECUTION_ERROR_BIT
         if len(self.errors) < QUEUE_LENGTH:
             self.errors.append(code)
         else:
             self.errors[-1] = -350
 
     def change(self, n: int, name: str, value: Any) -> None:
-        """Take a new setting. Subclasses add their conflicts and effects."""
+        """Take a new `value` for the setting `name` of channel `n`. Subclasses add their conflicts and effects."""
         self.state[n][name] = value
 
     def addressed(self, n: int, channel_list: str | None) -> list[int]:
@@ -106,6 +120,7 @@ class Twin:
         return [n]
 
     def listed(self, channel_list: str) -> list[int]:
+        """The channels of a list such as `(@1,2)`, if the instrument has them all."""
         channels = scpi.channel_list(channel_list)
         if not channels or min(channels) < 1 or max(channels) > self.channels:
             raise RefusedError(-222)
@@ -141,6 +156,8 @@ class Twin:
 
 
 class ScpiTwin(Twin):
+    """A `Twin` with SCPI's error queue. `error_texts` must hold every code that it can refuse with."""
+
     error_texts: ClassVar[dict[int, str]] = scpi.ERRORS
 
     @command(":SYSTem:ERRor[:NEXT]?")
@@ -160,9 +177,11 @@ class Converter:
         self._offset = rng.uniform(-1, 1) * on.accuracy.offset
 
     def source(self, setting: float) -> float:
+        """The true output for a setting."""
         return round(setting / self.range.step) * self.range.step * self._gain + self._offset
 
     def measure(self, true: float, noise: float) -> float:
+        """The reading of a true value with this much noise on it, or the sentinel if it overflows."""
         value = true * self._gain + self._offset + noise
         if abs(value) > self.range.top:
             return math.copysign(SENTINEL, value)
@@ -205,8 +224,10 @@ def _compile_unit(model: Model, path: str, unit: str) -> tuple[tuple[Handler, tu
     if suffix and not 1 <= suffix[0] <= model.channels:
         return (_refuse, (-114,)), path
     arguments = (*suffix, *scpi.parameters(rest[0])) if rest else suffix
-    if not entry.least <= len(arguments) <= entry.most:
-        return (_refuse, (-109 if len(arguments) < entry.least else -108,)), path
+    if len(arguments) < entry.least:
+        return (_refuse, (-109,)), path
+    if len(arguments) > entry.most:
+        return (_refuse, (-108,)), path
     return (entry.handler, arguments), path
 
 
@@ -231,8 +252,8 @@ def _entries(model: Model) -> list[_Entry]:
     entries = []
     for notation, handler in handlers:
         arguments = list(inspect.signature(handler).parameters.values())[1:]
-        named = [each for each in arguments if each.kind is not each.VAR_POSITIONAL]
-        least = sum(each.default is each.empty for each in named)
+        named = [argument for argument in arguments if argument.kind is not argument.VAR_POSITIONAL]
+        least = sum(argument.default is argument.empty for argument in named)
         most = len(named) if named == arguments else math.inf
         entries.append(_Entry(scpi.header_pattern(notation), handler, least, most))
     return entries
@@ -241,11 +262,11 @@ def _entries(model: Model) -> list[_Entry]:
 def _setting_handlers(name: str, setting: Setting) -> list[tuple[str, Handler]]:
     def put(twin: Twin, n: int, text: str, channel_list: str | None = None) -> None:
         value = setting.parse(text)
-        for each in twin.addressed(n, channel_list):
-            twin.change(each, name, value)
+        for channel in twin.addressed(n, channel_list):
+            twin.change(channel, name, value)
 
     def get(twin: Twin, n: int, channel_list: str | None = None) -> str:
-        return ",".join(scpi.show(twin.state[each][name]) for each in twin.addressed(n, channel_list))
+        return ",".join(scpi.show(twin.state[channel][name]) for channel in twin.addressed(n, channel_list))
 
     if "#" in setting.notation:
         return [(setting.notation, put), (setting.notation + "?", get)]

@@ -75,10 +75,13 @@ class _Library(VisaLibraryBase):
         if not unread:
             self.clock.sleep(connection.attributes[_TIMEOUT] / 1000)
             raise VisaIOError(StatusCode.error_timeout)
-        if connection.attributes[_STOP_AT_LF] and (end := unread.find(b"\n", 0, count) + 1):
-            status = StatusCode.success_termination_character_read
+        line_feed = unread.find(b"\n", 0, count) if connection.attributes[_STOP_AT_LF] else -1
+        if line_feed >= 0:
+            end, status = line_feed + 1, StatusCode.success_termination_character_read
+        elif len(unread) > count:
+            end, status = count, StatusCode.success_max_count_read
         else:
-            end, status = count, StatusCode.success_max_count_read if len(unread) > count else _OK
+            end, status = count, _OK
         connection.unread = unread[end:]
         return unread[:end], status
 

@@ -14,7 +14,10 @@ class SourceTerminals(Protocol):
     """A source's HI and LO terminals."""
 
     def drive(self, volts: float, limit_amps: float, edge_s: float, sinks: bool = True) -> None:
-        """From now, move linearly to `volts` in `edge_s`, passing at most `limit_amps`."""
+        """From now, move linearly to `volts` in `edge_s`, passing at most `limit_amps`.
+
+        Unless it `sinks`, next to no current can flow back into it.
+        """
 
     def schedule(self, at: float, volts: float, edge_s: float) -> None:
         """Start another move at a later time, with the same limit. `drive` and `release` cancel it."""
@@ -50,9 +53,11 @@ class TwinWiring(Protocol):
 
     clock: Clock
 
-    def output(self, channel: int) -> SourceTerminals: ...
+    def output(self, channel: int) -> SourceTerminals:
+        """The terminals of a source channel, counted from 1."""
 
-    def probe(self, channel: int) -> ProbeTerminals: ...
+    def probe(self, channel: int) -> ProbeTerminals:
+        """The terminals of a meter's or a scope's input, counted from 1."""
 
     def relays(self, closed: Set[int]) -> None:
         """From now exactly these of this instrument's relays are closed."""

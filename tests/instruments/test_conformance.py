@@ -192,7 +192,7 @@ def test_the_current_limit_holds_and_shows(rig, name, n):
 def test_a_source_refuses_what_it_cannot_do_and_stays_as_it_was(rig, name, n):
     bench = powered(rig, name, n)
     source, spec, before = bench.source, bench.source.spec, bench.load.read()
-    top = next(each.top for each in spec.ranges if each.top >= 5)
+    top = next(on.top for on in spec.ranges if on.top >= 5)
     bench.sent.clear()
     for call, *values in [
         (source.set, top * 1.001),
@@ -255,7 +255,7 @@ def test_a_source_is_what_it_declares(rig, name, n):
         assert list(ranges) == sorted(ranges)
     assert all(is_off(bench, other) for other in range(1, len(bench.driver.specs) + 1) if other != n)
     if spec.shares_ground:
-        assert sum(each.shares_ground == spec.shares_ground for each in bench.driver.specs) > 1
+        assert sum(other.shares_ground == spec.shares_ground for other in bench.driver.specs) > 1
     drive, sinking = load.drive, []
     load.drive = lambda volts, amps, edge_s, sinks=True: (sinking.append(sinks), drive(volts, amps, edge_s))
     volts = -1.0 if spec.sinks else 1.0

@@ -106,11 +106,11 @@ class B2902Twin(SmuTwin, ScpiTwin):
 
     @command(":SENSe#:FUNCtion[:ON]")
     def _enable(self, n: int, first: str, *others: str) -> None:
-        self._functions[n] |= {FUNCTION(each.strip("\"'")) for each in (first, *others)}
+        self._functions[n] |= {FUNCTION(name.strip("\"'")) for name in (first, *others)}
 
     @command(":SENSe#:FUNCtion:OFF")
     def _disable(self, n: int, first: str, *others: str) -> None:
-        self._functions[n] -= {FUNCTION(each.strip("\"'")) for each in (first, *others)}
+        self._functions[n] -= {FUNCTION(name.strip("\"'")) for name in (first, *others)}
 
     @command(":INITiate[:IMMediate]:TRANsient", ":INITiate[:IMMediate][:ALL]")
     def _initiate(self, channel_list: str = "(@1)") -> None:

@@ -10,10 +10,13 @@ from instruments.sim.wiring import TwinWiring
 
 ROOM_C = 25.0
 SENSOR_GAIN_ERROR = 0.005  # of the distance from room temperature: 1 °C at 225 °C
+SENSOR_NOISE_C = 0.02  # rms
 
 
 class ChamberTwin(Twin, ABC):
-    ramp_c_per_s: ClassVar[float]
+    """A simulated chamber. A model sets these attributes, implements `_goal` and reports `_sensed`."""
+
+    ramp_c_per_s: ClassVar[float]  # its speed while it is far from the set point
     tail_s: ClassVar[float]  # the time constant with which a ramp ends
     idle_s: ClassVar[float]  # the time constant while it is off
 

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from instruments.compat import keep_old_names
 from instruments.drivers import ds1000z as model
+from instruments.drivers.scope import VERTICAL_DIVISIONS
 from instruments.errors import RefusedError
 from instruments.sim.scpi import boolean, choice, number
 from instruments.sim.twin import Setting, command
@@ -18,7 +19,7 @@ ANY = number(-math.inf, math.inf)
 def _stepped(value: float) -> float:
     """The nearest of 1, 2, 5, 10 and so on."""
     power = math.floor(math.log10(value))
-    return min((float(f"{digit}e{power}") for digit in (1, 2, 5, 10)), key=lambda each: abs(each - value))
+    return min((float(f"{digit}e{power}") for digit in (1, 2, 5, 10)), key=lambda step: abs(step - value))
 
 
 def _timebase(text: str) -> float:
@@ -32,7 +33,7 @@ def _index(text: str) -> int:
 class Ds1000ZTwin(ScopeTwin):
     identity = "RIGOL TECHNOLOGIES,DS1104Z,SIMULATED,00.04.04.SP4"
     driver = model.Ds1000Z
-    trigger_reach = 5 / 8
+    trigger_reach = 5 / VERTICAL_DIVISIONS
     for_reading: ClassVar = {"source", "format", "mode", "first", "last"}
     settings: ClassVar = {
         **ScopeTwin.settings,
@@ -63,17 +64,17 @@ class Ds1000ZTwin(ScopeTwin):
             state["offset"] *= value / state["probe"]
         elif name == "scale":
             value = value if state["vernier"] else _stepped(value)
-            self._rescale(n, 8 * value)
-        elif name == "offset" and abs(value) > self._reach(n, 8 * state["scale"]):
+            self._rescale(n, VERTICAL_DIVISIONS * value)
+        elif name == "offset" and abs(value) > self._reach(n, VERTICAL_DIVISIONS * state["scale"]):
             raise RefusedError(-222)
         elif name == "position":
-            earliest = -model.DIVISIONS / 2 * state["timebase"] * (1 + 1e-8)
+            earliest = -model.DIVISIONS / 2 * state["timebase"] * (1 + model.ROUNDING)
             if not earliest <= value <= max(1.0, 10 * state["timebase"]):
                 raise RefusedError(-222)
         super().change(n, name, value)
 
     def _vertical_range(self, n: int) -> tuple[float, float]:
-        return 8 * self.state[n]["scale"], -self.state[n]["offset"]
+        return VERTICAL_DIVISIONS * self.state[n]["scale"], -self.state[n]["offset"]
 
     def _window(self) -> tuple[float, float]:
         state = self.state[1]
@@ -111,13 +112,9 @@ class Ds1000ZTwin(ScopeTwin):
             return "AUTO" if self.state[1]["sweep"] == "AUTO" else "WAIT"
         if acquisition is None or acquisition.histories is not None:
             return "STOP"
-        return (
-            "RUN"
-            if self.clock.now() < acquisition.armed_at
-            else "WAIT"
-            if acquisition.trigger_at is None
-            else "TD"
-        )
+        if self.clock.now() < acquisition.armed_at:
+            return "RUN"
+        return "WAIT" if acquisition.trigger_at is None else "TD"
 
     def _format(self) -> tuple[int, float, float, int]:
         """The count of points, their interval, the volts of a code, and the offset in codes."""

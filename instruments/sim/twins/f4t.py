@@ -8,7 +8,7 @@ from instruments.drivers import f4t as model
 from instruments.errors import RefusedError
 from instruments.sim.scpi import choice, number
 from instruments.sim.twin import Setting, command
-from instruments.sim.twins.chamber import ROOM_C, ChamberTwin
+from instruments.sim.twins.chamber import ROOM_C, SENSOR_NOISE_C, ChamberTwin
 
 
 class F4TTwin(ChamberTwin):
@@ -29,7 +29,8 @@ class F4TTwin(ChamberTwin):
         return self._set_point if self.state[1]["power"] == "ON" else None
 
     def _shown(self, celsius: float) -> str:
-        return f"{celsius if self.state[1]['units'] == 'C' else celsius * 1.8 + 32:.2f}"
+        degrees = celsius if self.state[1]["units"] == "C" else celsius * 1.8 + 32
+        return f"{degrees:.2f}"
 
     @command(":SOURce:CLOop1:SPOint")
     def _set(self, text: str) -> None:
@@ -45,7 +46,7 @@ class F4TTwin(ChamberTwin):
 
     @command(":SOURce:CLOop1:PVALue?")
     def _temperature(self) -> str:
-        return self._shown(self._sensed + self.rng.gauss(0, 0.02))
+        return self._shown(self._sensed + self.rng.gauss(0, SENSOR_NOISE_C))
 
 
 keep_old_names(__name__)

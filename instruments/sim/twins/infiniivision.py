@@ -11,6 +11,9 @@ from instruments.sim.twin import Setting, command
 from instruments.sim.twins.scope import SOURCE, Acquisition, ScopeTwin
 
 DEPTH = 1_000_000
+NORMAL_DEPTH = 62_500  # what can be read unless the points mode is RAW or MAXimum
+MIDDLE_CODE = 128
+CODES_PER_RANGE = 254  # from 1 to 255, as 0 marks a hole
 SAMPLES_PER_S = 2.5e9
 REFERENCES = {"LEFT": 0.1, "CENT": 0.5, "RIGH": 0.9}
 
@@ -99,25 +102,28 @@ class InfiniiVisionTwin(ScopeTwin):
         running = self._free_running or (
             self._acquisition is not None and self._acquisition.histories is None
         )
-        return f"{model.RUNNING * running:+d}"
+        condition = model.RUNNING if running else 0
+        return f"{condition:+d}"
 
     def _format(self) -> tuple[int, float, float, float]:
         """The count of points, their interval, the volts of a code, and those of the middle code."""
         state, (height, centre) = self.state[1], self._vertical_range(self._record()[0])
-        most = 62_500 if state["points_mode"] == "NORM" else DEPTH
+        most = NORMAL_DEPTH if state["points_mode"] == "NORM" else DEPTH
         depth = min(most, round(state["window"] * SAMPLES_PER_S))
         count = depth // math.ceil(depth / state["points"])
-        return count, state["window"] / (count - 1), height / 254, centre
+        return count, state["window"] / (count - 1), height / CODES_PER_RANGE, centre
 
     @command(":WAVeform:PREamble?")
     def _preamble(self) -> str:
         count, interval, step, centre = self._format()
-        return f"+0,+0,{count:+d},+1,{show(interval)},{show(self._window()[0])},+0,{show(step)},{show(centre)},+128"
+        horizontal = f"{show(interval)},{show(self._window()[0])},+0"
+        vertical = f"{show(step)},{show(centre)},{MIDDLE_CODE:+d}"
+        return f"+0,+0,{count:+d},+1,{horizontal},{vertical}"
 
     @command(":WAVeform:DATA?")
     def _data(self) -> str:
         count, interval, step, centre = self._format()
-        return f"#8{count:08d}" + self._block(range(count), interval, step, 128 - centre / step)
+        return f"#8{count:08d}" + self._block(range(count), interval, step, MIDDLE_CODE - centre / step)
 
 
 keep_old_names(__name__)

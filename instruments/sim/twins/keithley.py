@@ -57,7 +57,7 @@ class KeithleyTwin(SmuTwin):
 
     @cached_property
     def _amp_tops(self) -> list[float]:
-        return [each.top for each in self.spec.amp_ranges]
+        return [on.top for on in self.spec.amp_ranges]
 
     def _amp_top(self, n: int, amps: float) -> float:
         return holding(self._amp_adcs[n], amps).range.top

@@ -15,7 +15,10 @@ LEVEL_S = 7e-3  # on top of the message's own time
 OUTPUT_OFF, TOO_SMALL, ABOVE_LIMIT = 803, 822, 824
 ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
 ELEMENT = choice("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
-LIMITED_BIT = 8
+COMPLIANCE_BIT = 8
+MAX_LOWEST_RANGE_A = 105e-6  # the most that autoranging's lower end can be set to
+LEAST_LIMIT_SHARE = 1e-3  # of a fixed measuring range
+OFF_LIMIT_SHARE = 0.005  # of the current source range, while off means 0 V
 
 
 class Keithley2400Twin(KeithleyTwin, ScpiTwin):
@@ -45,13 +48,17 @@ class Keithley2400Twin(KeithleyTwin, ScpiTwin):
             self.clock.sleep(LEVEL_S)
         elif name.endswith("nplc"):
             state["nplc"] = state["volt_nplc"] = value
-        elif name == "sense_amp_low" and value > 105e-6:
+        elif name == "sense_amp_low" and value > MAX_LOWEST_RANGE_A:
             raise RefusedError(-222)
         elif name == "concurrent" and not value:
             self._functions = {"VOLT"}
         elif name == "sense_amp_range" and self._amp_top(n, value) > self._amp_top(n, state["amp_limit"]):
             raise RefusedError(ABOVE_LIMIT)
-        elif name == "amp_limit" and not state["sense_amp_auto"] and value < 1e-3 * state["sense_amp_range"]:
+        elif (
+            name == "amp_limit"
+            and not state["sense_amp_auto"]
+            and value < LEAST_LIMIT_SHARE * state["sense_amp_range"]
+        ):
             raise RefusedError(TOO_SMALL)
         limit = self._amp_limit(n)
         super().change(n, name, value)
@@ -65,11 +72,13 @@ class Keithley2400Twin(KeithleyTwin, ScpiTwin):
 
     def _off_limit(self, n: int) -> float | None:
         state = self.state[n]
-        return None if state["off_mode"] in ("HIMP", "GUAR") else 0.005 * self._amp_top(n, state["amp_range"])
+        if state["off_mode"] in ("HIMP", "GUAR"):
+            return None
+        return OFF_LIMIT_SHARE * self._amp_top(n, state["amp_range"])
 
     @command("[:SENSe#]:FUNCtion[:ON]")
     def _enable(self, n: int, first: str, *others: str) -> None:
-        named = {quantity(each) for each in (first, *others)}
+        named = {quantity(name) for name in (first, *others)}
         if self.state[n]["concurrent"]:
             self._functions |= named
         elif others:
@@ -79,7 +88,7 @@ class Keithley2400Twin(KeithleyTwin, ScpiTwin):
 
     @command(":FORMat:ELEMents[:SENSe]")
     def _format(self, first: str, *others: str) -> None:
-        self._elements = {ELEMENT(each) for each in (first, *others)}
+        self._elements = {ELEMENT(name) for name in (first, *others)}
 
     @command(":READ?")
     def _read(self) -> str:
@@ -94,9 +103,9 @@ class Keithley2400Twin(KeithleyTwin, ScpiTwin):
             values["CURR"] = self._read_amps(1, state["nplc"])
         values["TIME"] = self.clock.now()
         if "STAT" in self._elements:
-            values["STAT"] = LIMITED_BIT * self._in_compliance(1, state["mode"])
+            values["STAT"] = COMPLIANCE_BIT if self._in_compliance(1, state["mode"]) else 0
         return ",".join(
-            f"{values.get(each, NOT_A_NUMBER):+.6E}" for each in ELEMENTS if each in self._elements
+            f"{values.get(name, NOT_A_NUMBER):+.6E}" for name in ELEMENTS if name in self._elements
         )
 
     @command("[:SENSe#]:CURRent[:DC]:PROTection:TRIPped?")

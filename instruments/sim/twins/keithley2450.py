@@ -15,6 +15,8 @@ RECALL_JITTER_S = 2e-6  # rms
 AUTO_DELAY_S = 1e-3
 LIST_S = 5e-3
 START_S = 1e-3
+LEAST_LIMIT_SHARE = 1e-3  # of a fixed measuring range
+OFF_LIMIT_SHARE = 0.1  # of the measuring range, while off means 0 V
 LISTED = ("mode", "volt_range", "volt_auto", "amp_limit", "delay", "delay_auto")  # kept with each level
 
 BLOCK = number(1, 63)
@@ -52,7 +54,7 @@ class Keithley2450Twin(KeithleyTwin, ScpiTwin):
         elif name in ("VOLT_off", "CURR_off", "mode") and not state["on"]:
             self._drive(n)
         elif name in ("amp_limit", "sense_amp_range") and not state["sense_amp_auto"]:
-            least = 1e-3 * self._amp_top(n, state["sense_amp_range"]) / self.over_range
+            least = LEAST_LIMIT_SHARE * self._amp_top(n, state["sense_amp_range"]) / self.over_range
             if state["amp_limit"] < least:  # with a warning, which is not in the error queue
                 super().change(n, "amp_limit", least)
 
@@ -60,7 +62,7 @@ class Keithley2450Twin(KeithleyTwin, ScpiTwin):
         state = self.state[n]
         if state[state["mode"] + "_off"] in ("HIMP", "GUAR"):
             return None
-        return 0.1 * self._amp_top(n, state["sense_amp_range"])
+        return OFF_LIMIT_SHARE * self._amp_top(n, state["sense_amp_range"])
 
     def _next_error(self) -> str:
         if not self.errors:
@@ -99,7 +101,7 @@ class Keithley2450Twin(KeithleyTwin, ScpiTwin):
 
     @command(":SOURce#:LIST:VOLTage")
     def _make_list(self, n: int, first: str, *others: str) -> None:
-        levels = [VOLTS(each) for each in (first, *others)]
+        levels = [VOLTS(text) for text in (first, *others)]
         for level in levels:
             self._check_level(n, level)
         self.clock.sleep(LIST_S)

@@ -62,6 +62,7 @@ ATTRIBUTES = {
     "trigger.timer[{n}].stimulus": Attribute("timer_event", 0.0, EVENT),
     "format.asciiprecision": Attribute("digits", 6.0, (1, 16)),
 }
+# The constants that stand for 0, for 1 and for 2.
 _WORDS = [
     "OUTPUT_OFF OUTPUT_NORMAL OUTPUT_DCAMPS AUTORANGE_OFF DISABLE SOURCE_IDLE",
     "OUTPUT_ON OUTPUT_ZERO OUTPUT_DCVOLTS AUTORANGE_ON ENABLE SOURCE_HOLD",
@@ -76,7 +77,7 @@ for _n, _smu in SMUS.items():
     }
     CONSTANTS[f"{_smu}.trigger.SOURCE_COMPLETE_EVENT_ID"] = SOURCE_EVENT[_n]
     CONSTANTS[f"trigger.timer[{_n}].EVENT_ID"] = TIMER_EVENT[_n]
-    NAMES = {name.format(smu=_smu, n=_n): (_n, each) for name, each in ATTRIBUTES.items()} | NAMES
+    NAMES = {name.format(smu=_smu, n=_n): (_n, attribute) for name, attribute in ATTRIBUTES.items()} | NAMES
 CHANNELS = {smu: n for n, smu in SMUS.items()}
 
 
@@ -86,7 +87,7 @@ class Keithley2600Twin(KeithleyTwin):
     timer_accuracy = 100e-6
 
     def reset(self) -> None:
-        defaults = {each.name: each.default for each in ATTRIBUTES.values()}
+        defaults = {attribute.name: attribute.default for attribute in ATTRIBUTES.values()}
         self.state = {n: defaults | {"peaks": []} for n in SMUS}
         self._rest()
 
@@ -115,7 +116,7 @@ class Keithley2600Twin(KeithleyTwin):
             return CONSTANTS[expression] if expression in CONSTANTS else self._get(expression)
         if isinstance(expression, Call):
             return next(iter(self._call(expression)), None)
-        return [self._value(each) for each in expression] if isinstance(expression, list) else expression
+        return [self._value(item) for item in expression] if isinstance(expression, list) else expression
 
     def _get(self, name: str) -> Any:
         if name in NAMES:
@@ -163,7 +164,7 @@ class Keithley2600Twin(KeithleyTwin):
 
     def _print(self, values: list[Any]) -> None:
         digits = int(self.state[1]["digits"])
-        texts = ["table" if isinstance(each, list) else _text(each, digits) for each in values]
+        texts = ["table" if isinstance(value, list) else _text(value, digits) for value in values]
         self._printed += "\t".join(texts) + "\n"
 
     def _next_error(self, _: list[Any]) -> tuple[float, str, float, float]:
@@ -179,7 +180,7 @@ class Keithley2600Twin(KeithleyTwin):
 
     def _set_list(self, n: int, arguments: list[Any]) -> None:
         match arguments:
-            case [[*peaks]] if peaks and all(isinstance(each, float) for each in peaks):
+            case [[*peaks]] if peaks and all(isinstance(peak, float) for peak in peaks):
                 self.state[n]["peaks"] = peaks
             case _:
                 raise RefusedError(RUNTIME_ERROR)
@@ -220,7 +221,11 @@ class Keithley2600Twin(KeithleyTwin):
 def _text(value: float | str | None, digits: int) -> str:
     if isinstance(value, float):
         return f"{value:.{digits - 1}e}"
-    return value if isinstance(value, str) else "nil" if value is None else str(value).lower()
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return "nil"
+    return str(value).lower()
 
 
 class Keithley2602BTwin(Keithley2600Twin):

@@ -25,7 +25,9 @@ History = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 @dataclass
 class Acquisition:
-    armed_at: float
+    """One single-shot record, from its start until the next one replaces it."""
+
+    armed_at: float  # from when a trigger is taken
     seed: int  # so that reading twice gives the same noise
     channels: list[int]
     trigger_at: float | None = None
@@ -33,10 +35,16 @@ class Acquisition:
 
 
 class ScopeTwin(ScpiTwin, OldNames, ABC):
-    """A model adds the settings `probe`, `sweep`, `trigger`, `level` and `slope`, among its own."""
+    """A simulated scope.
 
-    driver: ClassVar[type[SingleShot]]
-    trigger_reach: ClassVar[float]  # vertical ranges from the centre
+    A model sets these attributes, and adds the settings `probe`, `offset`, `sweep`, `trigger`, `level` and `slope`
+    to its own. It implements `_vertical_range` and `_window`, and answers its data query with `_block`.
+    """
+
+    driver: ClassVar[type[SingleShot]]  # for its accuracy and its vertical system
+    trigger_reach: ClassVar[
+        float
+    ]  # how far the level can be from the centre, as a share of the vertical range
     for_reading: ClassVar[set[str]]  # the settings that leave an acquisition alone
     channels = 4
     settings: ClassVar = {
@@ -118,10 +126,9 @@ class ScopeTwin(ScpiTwin, OldNames, ABC):
         if acquisition.trigger_at is None:
             acquisition.trigger_at = self._find_edge(acquisition.armed_at)
             forced = acquisition.armed_at + AUTO_TRIGGER_S
-            if self.state[1]["sweep"] == "AUTO" and now >= forced:
-                acquisition.trigger_at = (
-                    forced if acquisition.trigger_at is None else min(acquisition.trigger_at, forced)
-                )
+            no_edge_in_time = acquisition.trigger_at is None or acquisition.trigger_at > forced
+            if self.state[1]["sweep"] == "AUTO" and now >= forced and no_edge_in_time:
+                acquisition.trigger_at = forced
             if acquisition.trigger_at is None:
                 return
         if now >= acquisition.trigger_at + sum(self._window()) * self._timebase:
@@ -173,14 +180,23 @@ class ScopeTwin(ScpiTwin, OldNames, ABC):
         return n, acquisition
 
     def _block(self, samples: range, interval: float, volts_per_code: float, code_of_zero: float) -> str:
-        """These samples of the record, as bytes."""
+        """Part of the finished acquisition, a byte for each sample.
+
+        Args:
+            samples: Which samples, counted from the start of the record.
+            interval: The seconds from one sample to the next.
+            volts_per_code: The step of the converter.
+            code_of_zero: The code that 0 V would have, which may lie outside 1 to 255.
+        """
         n, acquisition = self._record()
         assert acquisition.histories is not None
         assert acquisition.trigger_at is not None
         (times, volts), (gain, offset) = acquisition.histories[n], self._response(n)
         # Scale the few corners to samples and codes, not the many samples to seconds and volts.
         places = ((times - acquisition.trigger_at) / self._timebase - self._window()[0]) / interval
-        levels = (volts * gain + offset) / volts_per_code + code_of_zero + 0.5
+        levels = (
+            (volts * gain + offset) / volts_per_code + code_of_zero + 0.5
+        )  # a half, as the cast rounds down
         codes = np.interp(np.arange(samples.start, samples.stop, dtype=np.float64), places, levels)
         rng = np.random.default_rng((acquisition.seed, n, samples.start))
         codes += NOISE_CODES * rng.standard_normal(len(samples), np.float32)

@@ -27,9 +27,9 @@ class SmuTwin(Twin, OldNames):
     def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         channels, spec = range(1, self.channels + 1), self.spec
         self._outputs = {n: wiring.output(n) for n in channels}
-        self._dacs = {n: [Converter(each, rng) for each in spec.ranges] for n in channels}
-        self._volt_adcs = {n: [Converter(each, rng) for each in spec.volt_ranges] for n in channels}
-        self._amp_adcs = {n: [Converter(each, rng) for each in spec.amp_ranges] for n in channels}
+        self._dacs = {n: [Converter(on, rng) for on in spec.ranges] for n in channels}
+        self._volt_adcs = {n: [Converter(on, rng) for on in spec.volt_ranges] for n in channels}
+        self._amp_adcs = {n: [Converter(on, rng) for on in spec.amp_ranges] for n in channels}
         self._timer = 1 + rng.uniform(-1, 1) * self.timer_accuracy
         super().__init__(wiring, rng)
 
@@ -79,7 +79,8 @@ class SmuTwin(Twin, OldNames):
     def _drive(self, n: int) -> None:
         state, output = self.state[n], self._outputs[n]
         if not state["on"]:
-            if (limit := self._off_limit(n)) is None:
+            limit = self._off_limit(n)
+            if limit is None:
                 output.release()
             else:
                 output.drive(0.0, limit, self.edge_s)
@@ -136,4 +137,6 @@ class SmuTwin(Twin, OldNames):
         volts, _, at_amps = self._outputs[n].read()
         if mode == "VOLT":
             return bool(at_amps)
-        return bool(not at_amps if state["amps"] else abs(volts) >= state["volt_limit"])
+        if state["amps"]:  # it is simulated as a voltage source, whose current limit is the forced current
+            return not at_amps
+        return bool(abs(volts) >= state["volt_limit"])

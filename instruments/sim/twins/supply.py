@@ -15,20 +15,20 @@ VOLTS, AMPS = 0, 1
 
 
 class SupplyTwin(ScpiTwin):
-    """A model adds the settings `volts`, `limit` and `on`."""
+    """A simulated supply. A model sets these attributes, and has the settings `volts`, `limit` and `on`."""
 
-    specs: ClassVar[Sequence[SourceSpec]]
-    max_limit_a: ClassVar[Mapping[int, float]]
-    ammeter: ClassVar[Range]
-    rise_s: ClassVar[float]
-    fall_s: ClassVar[float]
+    specs: ClassVar[Sequence[SourceSpec]]  # its driver's
+    max_limit_a: ClassVar[Mapping[int, float]]  # by channel
+    ammeter: ClassVar[Range]  # how it reads its own current
+    rise_s: ClassVar[float]  # how long a change of level takes, upwards
+    fall_s: ClassVar[float]  # and downwards
 
     def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         ranges = {n: spec.ranges[0] for n, spec in enumerate(self.specs, 1)}
         self._outputs = {n: wiring.output(n) for n in ranges}
-        self._dacs = {n: Converter(each, rng) for n, each in ranges.items()}
+        self._dacs = {n: Converter(on, rng) for n, on in ranges.items()}
         self._adcs = {
-            VOLTS: {n: Converter(each, rng) for n, each in ranges.items()},
+            VOLTS: {n: Converter(on, rng) for n, on in ranges.items()},
             AMPS: {n: Converter(self.ammeter, rng) for n in ranges},
         }
         self._levels = dict.fromkeys(ranges, 0.0)
@@ -52,14 +52,18 @@ class SupplyTwin(ScpiTwin):
 
     def _drive(self, n: int) -> None:
         state = self.state[n]
-        volts = max(0.0, self._dacs[n].source(state["volts"])) if state["on"] else 0.0
+        if state["on"]:
+            volts = max(0.0, self._dacs[n].source(state["volts"]))
+            limit, sinks = state["limit"], False
+        else:
+            volts = 0.0
+            limit, sinks = BLEED_A, True
         edge_s = self.rise_s if volts > self._levels[n] else self.fall_s
         self._levels[n] = volts
-        self._outputs[n].drive(
-            volts, state["limit"] if state["on"] else BLEED_A, edge_s, sinks=not state["on"]
-        )
+        self._outputs[n].drive(volts, limit, edge_s, sinks=sinks)
 
     def _measure(self, quantity: int, channels: list[int]) -> list[float]:
+        """A reading from each of these channels. `quantity` is `VOLTS` or `AMPS`."""
         self.clock.sleep(MEASURE_S)
         adcs = self._adcs[quantity]
         return [

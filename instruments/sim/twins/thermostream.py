@@ -6,7 +6,7 @@ from instruments.compat import keep_old_names
 from instruments.drivers import thermostream as model
 from instruments.sim.scpi import boolean, choice, number
 from instruments.sim.twin import Setting, command
-from instruments.sim.twins.chamber import ROOM_C, ChamberTwin
+from instruments.sim.twins.chamber import ROOM_C, SENSOR_NOISE_C, ChamberTwin
 
 WINDOW_C = 1.0
 
@@ -48,7 +48,7 @@ class ThermoStreamTwin(ChamberTwin):
 
     @command(":TEMP?", ":TMPA?")
     def _temperature(self) -> str:
-        return f"{self._sensed + self.rng.gauss(0, 0.02):.1f}"
+        return f"{self._sensed + self.rng.gauss(0, SENSOR_NOISE_C):.1f}"
 
     @command(":TECR?")
     def _condition(self) -> str:

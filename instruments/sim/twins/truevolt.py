@@ -24,12 +24,13 @@ def _function(text: str) -> str:
 
 def _range(text: str) -> float:
     volts = abs(number(-100, 100)(text))
-    return next(nominal for each in RANGES if (nominal := round(each.top / OVER_RANGE, 1)) >= volts)
+    nominals = [round(on.top / OVER_RANGE, 1) for on in RANGES]
+    return next(nominal for nominal in nominals if nominal >= volts)
 
 
 def _nplc(text: str) -> float:
     asked = number(NPLCS[0], NPLCS[-1])(text)
-    return next(each for each in NPLCS if each >= asked)
+    return next(offered for offered in NPLCS if offered >= asked)
 
 
 def _autozero(text: str) -> bool:
@@ -49,7 +50,7 @@ class TruevoltTwin(ScpiTwin):
 
     def __init__(self, wiring: TwinWiring, rng: random.Random) -> None:
         self._probe = wiring.probe(1)
-        self._adcs = [Converter(each, rng) for each in RANGES]
+        self._adcs = [Converter(on, rng) for on in RANGES]
         self._ohms = 0.0
         super().__init__(wiring, rng)
 

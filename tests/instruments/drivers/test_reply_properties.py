@@ -16,7 +16,7 @@ from instruments.errors import InstrumentError
 from instruments.roles import Chamber, Meter, Scope, Smu, Trigger
 from instruments.trace import Replay
 
-PIECES = [b"", *(bytes([each]) for each in b'019.,;-+eE#"\t \xff'), b"nan", b"e308", b"e-320", b"9" * 30]
+PIECES = [b"", *(bytes([byte]) for byte in b'019.,;-+eE#"\t \xff'), b"nan", b"e308", b"e-320", b"9" * 30]
 
 
 @settings(derandomize=True, database=None, deadline=None)
@@ -40,7 +40,7 @@ def use(bench):
         source.set(4.2)
         source.output(True)
         readings = [source.read_volts(1), source.read_amps(1e-3, 1)] if isinstance(source, Smu) else []
-        return [source.in_compliance(), *(each.value for each in readings)]
+        return [source.in_compliance(), *(reading.value for reading in readings)]
     if isinstance(driver, Scope):
         driver.arm({1: (0, 5)}, Trigger(1, 2.5, True), 1e-3, 0.01)
         driver.ready()
