@@ -9,10 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-COMPARATOR_NOISE_V = 1e-4
-TIMER_JITTER = 2e-4
+COMPARATOR_NOISE_V = 1e-4  # rms, drawn anew whenever a source starts to move
+TIMER_JITTER = 2e-4  # rms, as a fraction of a delay
+NOISE_BATCH = 256  # draws at a time, as each call of numpy is slow
+SHORT_S = 1.0  # a short between two pins, in siemens
+LEAST_OHMS = 0.1  # of a path, so that a formula that gives 0 Ω can be solved
+SPARE_ROUNDS = 2  # to settle in, beyond one for each rule
+OSCILLATION_STEP_S = 1e-3  # how often states that chase each other are looked at
 
 Formula = Callable[[Mapping[str, float]], float]
+# For each sensed pin: whether a source holds it, and the farads from it to ground.
+Attached = Sequence[tuple[bool, float]]
 
 
 class Branch(NamedTuple):
@@ -35,10 +42,12 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparator:
+    """One comparison of pin voltages in a chip file. Formulas use its result by `name`."""
+
     name: str
     margin: Formula  # linear in the pins' voltages; the comparator is true above zero
     pins: tuple[str, ...]
-    cell: int | None
+    cell: int | None  # the cell that it watches, if it watches one
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class Path:
+    """While `when` holds, current flows from pin `a` to pin `b`: (Va - Vb - `volts`) / `ohms` + `amps`."""
+
     a: str
     b: str
     when: Formula
@@ -89,35 +100,46 @@ class Faults:
 
 
 class _Logic(NamedTuple):
-    names: dict[str, float]
+    """All that follows from one combination of comparators, states and attachments."""
+
+    names: dict[str, float]  # what formulas can use
     active: frozenset[int]  # the rules whose condition holds
     branches: tuple[Branch, ...]
 
 
 @dataclass
 class _Count:
+    """One rule's running timer."""
+
     start: float
-    scale: float
-    cell: int
-    lapsed: float | None = None
+    scale: float  # this count lasts that many times the rule's delay
+    cell: int  # the cell that started it
+    lapsed: float | None = None  # since when the rule's condition has not held
 
 
 class Chip:
-    """`values(celsius)` gives the true values, with `NAME_2` for cell 2's own."""
+    """One chip. The circuit tells it what its comparators see, and reads `branches` and `next_event` back.
+
+    Args:
+        model: What all chips of its part have in common.
+        values: Gives its true values at a temperature in °C, with `NAME_2` for cell 2's own.
+        faults: Its gross defects.
+        rng: The source of its noise and jitter.
+    """
 
     def __init__(
         self, model: Model, values: Callable[[float], Mapping[str, float]], faults: Faults, rng: random.Random
     ) -> None:
         self.model, self.faults, self.rng = model, faults, rng
-        self.stress: list[str] = []
-        self.branches: tuple[Branch, ...] = ()
+        self.stress: list[str] = []  # the ratings that it has been taken past
+        self.branches: tuple[Branch, ...] = ()  # how current flows through it now
         self.powered = False
-        self.next_event = math.inf
+        self.next_event = math.inf  # when a timer next runs out
         self.values_at = values
-        self._states: frozenset[str] = frozenset()
-        self._counts: dict[int, _Count] = {}
+        self._states: frozenset[str] = frozenset()  # those that are on
+        self._counts: dict[int, _Count] = {}  # by the index of the rule
         self._signs = bytes(len(model.comparators))
-        self._cell = 1
+        self._cell = 1  # the cell whose comparator changed last
         self._noise = np.random.default_rng(rng.getrandbits(64))
         self._noises: list[NDArray[np.float64]] = []
 
@@ -125,92 +147,138 @@ class Chip:
         """The circuit calls this when the chip goes in, and whenever its temperature changes."""
         self._values = dict(self.values_at(celsius))
         self._known: dict[object, _Logic] = {}
-        # Per comparator: volts of margin per volt on each pin, and the margin with every pin at 0 V.
         self.margins = [self._linear(comparator) for comparator in self.model.comparators]
 
     def noise(self) -> NDArray[np.float64]:
+        """A new draw of each comparator's noise, in volts."""
         if not self._noises:
-            self._noises = list(self._noise.normal(0.0, COMPARATOR_NOISE_V, (256, len(self.margins))))
+            self._noises = list(self._noise.normal(0.0, COMPARATOR_NOISE_V, (NOISE_BATCH, len(self.margins))))
         return self._noises.pop()
 
-    def update(self, now: float, signs: bytes, attached: Sequence[tuple[bool, float]]) -> None:
-        """React to the comparators, and to whether each sensed pin is held and how many farads it has."""
+    def update(self, now: float, signs: bytes, attached: Attached) -> None:
+        """React to the pins, and bring `branches` and `next_event` up to date.
+
+        Args:
+            now: The circuit's time.
+            signs: A byte for each comparator: 1 if it is true, and 0 if not.
+            attached: What is on each of the model's sensed pins.
+        """
         if signs != self._signs:
             for comparator, old, new in zip(self.model.comparators, self._signs, signs, strict=True):
                 if old != new and comparator.cell:
                     self._cell = comparator.cell
             self._signs = signs
-        for _ in range(len(self.model.rules) + 2):  # one state may set off another at once
-            key = (signs, self._states, attached)
-            logic = self._known.get(key) or self._known.setdefault(key, self._work_out(attached))
-            if not self._step(now, logic):
+        for _ in range(len(self.model.rules) + SPARE_ROUNDS):  # one state may set off another at once
+            logic = self._logic(attached)
+            state_changed = self._step(now, logic)
+            if not state_changed:
                 break
         else:
-            self.next_event = now + 1e-3  # states that chase each other must not stop the clock
+            self.next_event = now + OSCILLATION_STEP_S  # states that chase each other must not stop the clock
         self.branches = logic.branches
 
     def _linear(self, comparator: Comparator) -> tuple[dict[str, float], float]:
+        """A comparator's volts of margin for a volt on each pin, and its margin with every pin at 0 V."""
         names = self._values | dict.fromkeys(comparator.pins, 0.0)
         rest = comparator.margin(names)
         gains = {pin: comparator.margin(names | {pin: 1.0}) - rest for pin in comparator.pins}
+        # The chip measures from its own ground, so lifting every pin together changes nothing.
         gains[self.model.ground] = -sum(gain for pin, gain in gains.items() if pin != self.model.ground)
         return gains, rest
 
-    def _work_out(self, attached: Sequence[tuple[bool, float]]) -> _Logic:
+    def _logic(self, attached: Attached) -> _Logic:
+        """Formulas are slow, and a run comes back to the same few combinations, so each is worked out once."""
+        key = (self._signs, self._states, attached)
+        logic = self._known.get(key)
+        if logic is None:
+            names = self._names(attached)
+            logic = _Logic(names, self._active_rules(names), self._branches(names))
+            self._known[key] = logic
+        return logic
+
+    def _names(self, attached: Attached) -> dict[str, float]:
         model = self.model
         names = self._values | {rule.state: float(rule.state in self._states) for rule in model.rules}
-        names.update(zip((comparator.name for comparator in model.comparators), self._signs, strict=True))
+        for comparator, sign in zip(model.comparators, self._signs, strict=True):
+            names[comparator.name] = sign
         for pin, (held, farads) in zip(model.sensed, attached, strict=True):
-            names[f"held_{pin}"], names[f"farads_{pin}"] = held, farads
+            names[f"held_{pin}"] = held
+            names[f"farads_{pin}"] = farads
         names["powered"] = model.powered(names)
         for flag, formula in model.flags:
-            names[flag] = self.faults.stuck[flag] if flag in self.faults.stuck else formula(names)
-        active = frozenset(
-            index
-            for index, rule in enumerate(model.rules)
-            if names["powered"] and (rule.state in self._states) != rule.to and rule.when(names)
-        )
-        branches = [Branch(a, b, 1.0) for a, b in self.faults.shorts]
-        for path in model.paths:
+            if flag in self.faults.stuck:
+                names[flag] = self.faults.stuck[flag]
+            else:
+                names[flag] = formula(names)
+        return names
+
+    def _active_rules(self, names: Mapping[str, float]) -> frozenset[int]:
+        if not names["powered"]:
+            return frozenset()
+        active = set()
+        for index, rule in enumerate(self.model.rules):
+            is_on = rule.state in self._states
+            if is_on != rule.to and rule.when(names):
+                active.add(index)
+        return frozenset(active)
+
+    def _branches(self, names: Mapping[str, float]) -> tuple[Branch, ...]:
+        branches = [Branch(a, b, SHORT_S) for a, b in self.faults.shorts]
+        for path in self.model.paths:
             if path.when(names):
-                siemens = 1 / max(path.ohms(names), 0.1) if path.ohms else 0.0
-                branches.append(
-                    Branch(path.a, path.b, siemens, path.amps(names) - siemens * path.volts(names))
-                )
-        return _Logic(names, active, tuple(branches))
+                siemens = 1 / max(path.ohms(names), LEAST_OHMS) if path.ohms else 0.0
+                amps = path.amps(names) - siemens * path.volts(names)
+                branches.append(Branch(path.a, path.b, siemens, amps))
+        return tuple(branches)
 
     def _step(self, now: float, logic: _Logic) -> bool:
-        """Run the timers; say whether a state changed."""
-        waking, self.powered = not self.powered, bool(logic.names["powered"])
+        """Run the timers, up to the first that changes a state. Returns whether one did."""
+        was_powered = self.powered
+        self.powered = bool(logic.names["powered"])
         self.next_event = math.inf
         if not self.powered:
-            had, self._states, self._counts = bool(self._states), frozenset(), {}
-            return had
+            had_states = bool(self._states)
+            self._states = frozenset()
+            self._counts = {}
+            return had_states
         for index in sorted(logic.active | self._counts.keys()):
-            rule, count = self.model.rules[index], self._counts.get(index)
-            if count is None:
-                scale = self.rng.random() if waking and rule.free_running else self.rng.gauss(1, TIMER_JITTER)
-                count = self._counts[index] = _Count(now, scale, self._cell)
-            names = _OfCell(logic.names, count.cell)
-            if index in logic.active:
-                if count.lapsed is not None and rule.pauses(names):
-                    count.start += now - count.lapsed
-                count.lapsed = None
-                due = count.start + rule.after(names) * count.scale
-            else:
-                count.lapsed = now if count.lapsed is None else count.lapsed
-                due = count.lapsed + rule.reset(names)
+            rule = self.model.rules[index]
+            if index not in self._counts:
+                self._counts[index] = self._start_count(now, rule, was_powered)
+            holds = index in logic.active
+            due = self._due(now, rule, self._counts[index], holds, logic.names)
             if due > now:
                 self.next_event = min(self.next_event, due)
-            elif index in logic.active:
-                self._states ^= {rule.state}
-                self._counts = {
-                    i: c for i, c in self._counts.items() if self.model.rules[i].state != rule.state
-                }
+            elif holds:
+                self._toggle(rule.state)
                 return True
-            else:
+            else:  # the lapse was too long to forgive
                 del self._counts[index]
         return False
+
+    def _start_count(self, now: float, rule: Rule, was_powered: bool) -> _Count:
+        if rule.free_running and not was_powered:
+            return _Count(now, self.rng.random(), self._cell)
+        return _Count(now, self.rng.gauss(1, TIMER_JITTER), self._cell)
+
+    @staticmethod
+    def _due(now: float, rule: Rule, count: _Count, holds: bool, names: Mapping[str, float]) -> float:
+        """Note a lapse's start or end. Returns when the count completes or, during a lapse, when it resets."""
+        names = _OfCell(names, count.cell)
+        if not holds:
+            if count.lapsed is None:
+                count.lapsed = now
+            return count.lapsed + rule.reset(names)
+        if count.lapsed is not None and rule.pauses(names):
+            count.start += now - count.lapsed
+        count.lapsed = None
+        return count.start + rule.after(names) * count.scale
+
+    def _toggle(self, state: str) -> None:
+        """Change a state, and drop the counts of all its rules."""
+        self._states ^= {state}
+        rules = self.model.rules
+        self._counts = {index: count for index, count in self._counts.items() if rules[index].state != state}
 
 
 class _OfCell(dict[str, float]):

@@ -1,4 +1,7 @@
-"""One circuit for all simulated instruments and the chip. Time jumps from one event to the next."""
+"""One circuit for all simulated instruments and the chip. Time jumps from one event to the next.
+
+Sources move in straight lines from corner to corner. `network` says how the inputs and the results are laid out.
+"""
 
 import math
 from collections.abc import Mapping, MutableSequence, Set
@@ -9,12 +12,30 @@ from numpy.typing import NDArray
 
 from instruments.clock import Clock
 from instruments.sim.chip import Branch, Chip
-from instruments.sim.network import DIODE_S, DIODE_V, EARTH, Frame, Mode, Shape, chip_rows, join
+from instruments.sim.network import (
+    DIODE_S,
+    DIODE_V,
+    EARTH,
+    LinearCircuit,
+    Mode,
+    Topology,
+    join,
+    make_readouts,
+)
 
 Terminal = tuple[str, int]  # an instrument's name, and a channel or relay number
+Corner = tuple[float, float]  # a time, and the volts at that time
+
+ROOM_C = 25.0
+LEAST_HEATING_C = 0.05  # a smaller change is not worth working out the chip's values again
 CONTACT_CHECK_A = 105e-6  # what an unpowered pin's diode may carry
+LIVE_V = 0.1  # a source that is set to less counts as at 0 V
 BLEED_A = 1e-6  # all that a supply can sink
-_TRIES = 40  # a circuit that has not settled by then is oscillating, and is left as it stands
+SHORTEST_EDGE_S = 1e-7  # an edge of no length would have no slope
+PAST_CROSSING_S = 1e-8  # a move stops this long after a comparator's threshold, to be clearly beyond it
+SHORTEST_STEP_S = 1e-9  # so that time always moves on
+CHECK_TOLERANCE = 1e-9  # a check that is no further above zero is a rounding error
+MOST_TRIES = 40  # a circuit that has not settled by then is oscillating, and is left as it stands
 
 
 @dataclass(frozen=True)
@@ -24,295 +45,402 @@ class Netlist:
     socket: Mapping[str, str]
     wires: tuple[tuple[str, str], ...]
     relays: Mapping[Terminal, tuple[str, str]]
-    sources: Mapping[Terminal, tuple[str, str]]
+    sources: Mapping[Terminal, tuple[str, str]]  # HI and LO
     probes: Mapping[Terminal, tuple[str, str]]
     resistors: tuple[Branch, ...]
     capacitors: tuple[tuple[str, str, float], ...]  # they set the chip's delays, and carry no current
 
 
 class Circuit:
+    """One site's circuit. A `source` or a `probe` is an index into the netlist's sources or probes.
+
+    Args:
+        netlist: What is wired to what.
+        clock: The circuit catches up with this clock whenever it is read or changed.
+    """
+
     def __init__(self, netlist: Netlist, clock: Clock) -> None:
         self.netlist, self.clock = netlist, clock
         self.now = clock.now()
-        self.celsius = 25.0
+        self.celsius = ROOM_C
         self._sources = list(netlist.sources.values())
-        self._pairs = [*self._sources, *netlist.probes.values()]
-        ends = [*netlist.socket.items(), *self._pairs]
-        ends += [(each.a, each.b) for each in netlist.resistors] + [(a, b) for a, b, _ in netlist.capacitors]
-        # Earth comes first, as node 0. A net that only joins others needs no node.
-        self._nets = list(dict.fromkeys([EARTH, *(net for pair in ends for net in pair)]))
+        self._probes = list(netlist.probes.values())
+        self._nets = _nets(netlist)
+
         count = len(self._sources)
         self._inputs = np.append(np.zeros(3 * count), 1.0)
+        # These three are views: writing to one changes the inputs.
+        self._levels = self._inputs[:count]
+        self._source_limits = self._inputs[count : 2 * count]
+        self._sink_limits = self._inputs[2 * count : 3 * count]
         self._modes = [Mode.OPEN] * count
-        self._moves: dict[int, list[tuple[float, float]]] = {}  # the corners still ahead of a source
-        self._closed: dict[str, Set[int]] = {}
-        self._earthed: set[int] = set()
-        self._loads = [0.0] * len(netlist.probes)
-        self._histories: dict[int, MutableSequence[float]] = {}
-        self._joined: dict[frozenset[tuple[str, str]], dict[str, int]] = {}
-        self._y: NDArray[np.float64]  # all that the present shape's matrix gives
+        self._moves: dict[int, list[Corner]] = {}  # a moving source's last corner, and those ahead of it
+        self._closed: dict[str, Set[int]] = {}  # the closed relays of each switch
+        self._earthed: set[int] = set()  # the sources whose LO is tied to earth
+        self._loads = [0.0] * len(self._probes)  # in siemens
+        self._histories: dict[int, MutableSequence[float]] = {}  # of the probes that are recording
+
+        self._results: NDArray[np.float64]  # the present matrix times the inputs
         self._signs: bytes  # of the comparators
-        self._frames: dict[object, Frame] = {}
-        self._shape: Shape | None = None
+        self._linear: LinearCircuit | None = None  # None after any change but that of an input
+        # A run comes back to the same few circuits, so what has been worked out is kept.
+        self._known_nodes: dict[frozenset[tuple[str, str]], dict[str, int]] = {}
+        self._known_topologies: dict[object, Topology] = {}
         self.insert(None)
 
     def insert(self, chip: Chip | None) -> None:
+        """Put a chip in the socket, or empty it."""
         self.chip = chip
-        self._conducting: frozenset[int] = frozenset()
+        self._conducting: frozenset[int] = frozenset()  # of its diodes
         if chip:
             chip.heat(self.celsius)
-        self._adopt()
+        self._lay_out()
         self._rewire()
 
     def refit(self, netlist: Netlist) -> None:
         """The same nets, with other component values."""
         self.advance()
-        self.netlist, self._frames = netlist, {}
-        self._adopt()
+        self.netlist = netlist
+        self._known_topologies = {}
+        self._lay_out()
         self._settle()
 
     def heat(self, celsius: float) -> None:
-        if abs(celsius - self.celsius) >= 0.05:
+        """From now the chip is at this temperature."""
+        if abs(celsius - self.celsius) >= LEAST_HEATING_C:
             self.advance()
             self.celsius = celsius
             if self.chip:
                 self.chip.heat(celsius)
-                self._adopt()
+                self._lay_out()
                 self._settle()
 
     def relays(self, instrument: str, closed: Set[int]) -> None:
-        self._mark()
+        """From now exactly these of an instrument's relays are closed."""
+        self._before_change()
         self._closed[instrument] = frozenset(closed)
         self._rewire()
 
     def earth(self, source: int, tied: bool) -> None:
-        if tied != (source in self._earthed):
-            self._mark()
-            self._earthed ^= {source}
-            self._rewire()
+        """Tie a source's LO to earth, or let it float."""
+        if tied == (source in self._earthed):
+            return
+        self._before_change()
+        if tied:
+            self._earthed.add(source)
+        else:
+            self._earthed.remove(source)
+        self._rewire()
 
     def drive(self, source: int, volts: float, limit: float, edge_s: float, sinks: bool) -> None:
-        self._mark()
-        count = len(self._sources)
-        limits = limit, limit if sinks else BLEED_A
-        changed = limits != (self._inputs[count + source], self._inputs[2 * count + source])
-        self._inputs[count + source], self._inputs[2 * count + source] = limits
+        """Move a source to `volts` in `edge_s`, passing at most `limit` amps. One that was open is there at once."""
+        self._before_change()
+        sink_limit = limit if sinks else BLEED_A
+        limits_changed = limit != self._source_limits[source] or sink_limit != self._sink_limits[source]
+        self._source_limits[source] = limit
+        self._sink_limits[source] = sink_limit
         self._moves.pop(source, None)
-        if self._modes[source] is Mode.OPEN:
-            self._modes[source], self._inputs[source], self._shape, changed = Mode.VOLTS, volts, None, True
-        elif volts != self._inputs[source]:
+        was_open = self._modes[source] is Mode.OPEN
+        if was_open:
+            self._modes[source] = Mode.VOLTS
+            self._levels[source] = volts
+            self._linear = None
+        elif volts != self._levels[source]:
             self.schedule(source, self.now, volts, edge_s)
-        if changed:
+        if was_open or limits_changed:
             self._settle()
 
     def schedule(self, source: int, at: float, volts: float, edge_s: float) -> None:
-        corners = self._moves.setdefault(source, [(self.now, float(self._inputs[source]))])
-        if at < corners[-1][0]:  # the move before has not arrived
+        """At the time `at`, start to move a source to `volts` in `edge_s`."""
+        corners = self._moves.setdefault(source, [(self.now, float(self._levels[source]))])
+        last_time, last_volts = corners[-1]
+        if at < last_time:  # the move before has not arrived, and is cut short
             corners[-1] = (at, _between(corners[-2], corners[-1], at))
-        elif at > corners[-1][0]:
-            corners.append((at, corners[-1][1]))
-        corners.append((at + max(edge_s, 1e-7), volts))
+        elif at > last_time:
+            corners.append((at, last_volts))
+        corners.append((at + max(edge_s, SHORTEST_EDGE_S), volts))
         if self.chip:
-            self._floor = self.chip.noise()
+            self._noise = self.chip.noise()
 
     def release(self, source: int) -> None:
+        """Make a source an open circuit."""
         if self._modes[source] is not Mode.OPEN:
-            self._mark()
+            self._before_change()
             self._moves.pop(source, None)
-            self._modes[source], self._shape = Mode.OPEN, None
+            self._modes[source] = Mode.OPEN
+            self._linear = None
             self._settle()
 
     def read(self, source: int) -> tuple[float, float, bool]:
+        """The true volts across a source, the amps out of its HI, and whether it is in compliance."""
         self.advance()
-        return (
-            float(self._y[source]),
-            float(self._y[self._amps_at + source]),
-            self._modes[source] > Mode.VOLTS,
-        )
+        volts = self._results.item(source)
+        amps = self._results.item(self._amps_at + source)
+        in_compliance = self._modes[source] in (Mode.SOURCE_LIMIT, Mode.SINK_LIMIT)
+        return volts, amps, in_compliance
 
     def setting(self, source: int) -> float:
         """The level that a source is heading for; 0 if it is open."""
         if source in self._moves:
-            return self._moves[source][-1][1]
-        return 0.0 if self._modes[source] is Mode.OPEN else float(self._inputs[source])
+            _, volts = self._moves[source][-1]
+            return volts
+        if self._modes[source] is Mode.OPEN:
+            return 0.0
+        return float(self._levels[source])
 
     def load(self, probe: int, ohms: float) -> None:
+        """Set a probe's input resistance."""
         if self._loads[probe] != 1 / ohms:
-            self._mark()
-            self._loads[probe], self._shape = 1 / ohms, None
+            self._before_change()
+            self._loads[probe] = 1 / ohms
+            self._linear = None
             self._settle()
 
     def touches(self, probe: int) -> bool:
         """Whether a closed relay is on either end of a probe."""
-        return any(net in link for net in self._pairs[len(self._sources) + probe] for link in self._links)
+        hi, lo = self._probes[probe]
+        return any(hi in link or lo in link for link in self._links)
 
     def volts(self, probe: int) -> float:
+        """The true volts across a probe."""
         self.advance()
-        return float(self._y[len(self._sources) + probe])
+        return self._results.item(len(self._sources) + probe)
 
     def record(self, probe: int, history: MutableSequence[float] | None) -> None:
-        """Add the time and volts of this probe's corners to `history` from now on, or stop."""
-        if history is not None:
-            self.advance()
-            self._histories[probe] = history
-        self._mark()
+        """Add the time and volts of this probe's corners to `history` from now on, or stop if it is None."""
+        self.advance()
         if history is None:
+            self._record_corner()
             self._histories.pop(probe, None)
+        else:
+            self._histories[probe] = history
+            self._record_corner()
 
     def advance(self) -> None:
+        """Catch up with the clock, by way of every corner, comparator and timer on the way."""
         end, chip = self.clock.now(), self.chip
         while self.now < end:
             event = chip.next_event if chip else math.inf
             if self._moves:
-                self._move(min(end, event, *[corners[1][0] for corners in self._moves.values()]), event)
+                next_corners = [corners[1][0] for corners in self._moves.values()]
+                self._move(min(end, event, *next_corners), event)
             elif event > end:
                 self.now = end
             else:
-                self.now = max(event, self.now + 1e-9)
+                self.now = max(event, self.now + SHORTEST_STEP_S)
                 self._settle()
 
     def _move(self, stop: float, event: float) -> None:
-        """Take the moving sources towards `stop`, but no further than the first comparator that changes."""
+        """Take the moving sources towards `stop`, but no further than the first comparator that changes.
+
+        `event` is when the chip's next timer runs out.
+        """
         for source, corners in self._moves.items():
-            self._inputs[source] = _between(corners[0], corners[1], stop)
-        ahead = self._shaped().matrix.dot(self._inputs)
-        calm = (ahead[self._margins] > self._floor).tobytes() == self._signs
-        if not calm:
-            before, after = self._y[self._margins] - self._floor, ahead[self._margins] - self._floor
-            ends = zip(before.tolist(), after.tolist(), strict=True)
-            share = min(
-                [first / (first - last) for first, last in ends if (first > 0) != (last > 0)], default=1.0
-            )
-            stop = min(stop, self.now + share * (stop - self.now) + 1e-8)
+            self._levels[source] = _between(corners[0], corners[1], stop)
+        ahead = self._linear_circuit().matrix.dot(self._inputs)
+        comparator_changes = self._signs_in(ahead) != self._signs
+        if comparator_changes:
+            stop = min(stop, self._first_crossing(ahead, stop) + PAST_CROSSING_S)
         for source, corners in list(self._moves.items()):
-            self._inputs[source] = _between(corners[0], corners[1], stop)
+            self._levels[source] = _between(corners[0], corners[1], stop)
             while len(corners) > 1 and corners[1][0] <= stop:
                 del corners[0]
-            if len(corners) == 1:
+            if len(corners) == 1:  # it has arrived
                 del self._moves[source]
-        self.now = max(stop, self.now + 1e-9)
-        checks = ahead[self._checks_at :]
-        if calm and event > self.now and checks[checks.argmax()] <= 1e-9:
-            self._y = ahead
-            self._note()
-        else:
+        self.now = max(stop, self.now + SHORTEST_STEP_S)
+        if comparator_changes or event <= self.now or not _all_pass(ahead[self._checks_at :]):
             self._settle()
+        else:  # the usual case: nothing but the levels has changed, so there is nothing to solve
+            self._results = ahead
+            self._record_corner()
 
-    def _mark(self) -> None:
+    def _signs_in(self, results: NDArray[np.float64]) -> bytes:
+        """A byte for each comparator: 1 if its margin is above its noise."""
+        return (results[self._margins] > self._noise).tobytes()
+
+    def _first_crossing(self, ahead: NDArray[np.float64], stop: float) -> float:
+        """When a comparator first changes, on the straight line from the present results to `ahead` at `stop`."""
+        margins_now = (self._results[self._margins] - self._noise).tolist()
+        margins_ahead = (ahead[self._margins] - self._noise).tolist()
+        share = 1.0  # of the way
+        for first, last in zip(margins_now, margins_ahead, strict=True):
+            if (first > 0) != (last > 0):
+                share = min(share, first / (first - last))
+        return self.now + share * (stop - self.now)
+
+    def _before_change(self) -> None:
         """Catch up with the clock, and end the straight line that each history is on."""
         self.advance()
-        self._note()
+        self._record_corner()
 
-    def _note(self) -> None:
+    def _record_corner(self) -> None:
         for probe, history in self._histories.items():
-            history.extend((self.now, self._y.item(len(self._sources) + probe)))
+            history.extend((self.now, self._results.item(len(self._sources) + probe)))
 
-    def _adopt(self) -> None:
-        """Lay out the result vector for the chip in the socket."""
+    def _lay_out(self) -> None:
+        """Work out where everything is among the results, for the chip in the socket as it is now."""
         chip = self.chip
-        self._taps = chip_rows(self._nets, self._pairs, chip)
+        self._readouts = make_readouts(self._nets, [*self._sources, *self._probes], chip)
         self._diodes = chip.model.diodes if chip else ()
-        self._ratings_at = len(self._pairs) + len(self._diodes)
-        margins_at = self._ratings_at + (2 * len(chip.model.ratings) if chip else 0)
-        self._amps_at = len(self._taps.rows)
+        ratings = chip.model.ratings if chip else ()
+        self._diodes_at = len(self._sources) + len(self._probes)
+        margins_at = self._diodes_at + len(self._diodes) + 2 * len(ratings)
+        self._amps_at = len(self._readouts.rows)
         self._margins = slice(margins_at, self._amps_at)
         self._checks_at = self._amps_at + len(self._sources)
-        self._floor = np.zeros(self._amps_at - margins_at)  # what each margin must pass, which is its noise
-        self._shapes: dict[object, Shape] = {}
-        self._shape = None
-        self._seen: object = None
+        self._noise = np.zeros(self._amps_at - margins_at)  # of each comparator
+        self._known_circuits: dict[object, LinearCircuit] = {}
+        self._linear = None
+        self._chip_has_seen: object = None
 
     def _rewire(self) -> None:
-        relays = self.netlist.relays
-        links = {
-            relays[name, n] for name, closed in self._closed.items() for n in closed if (name, n) in relays
-        }
-        links |= {(self._sources[source][1], EARTH) for source in self._earthed}
+        """Join the nets that relays, earthed sources and the socket now link."""
+        links = set()
+        for instrument, closed in self._closed.items():
+            for number in closed:
+                if (instrument, number) in self.netlist.relays:  # a relay may have nothing wired to it
+                    links.add(self.netlist.relays[instrument, number])
+        for source in self._earthed:
+            _, lo = self._sources[source]
+            links.add((lo, EARTH))
         if self.chip:
-            links |= {pair for pair in self.netlist.socket.items() if pair[0] not in self.chip.faults.open}
+            for pin, contact in self.netlist.socket.items():
+                if pin not in self.chip.faults.open:
+                    links.add((pin, contact))
         self._links = frozenset(links)
-        if self._links not in self._joined:
-            self._joined[self._links] = join(self._nets, (*self.netlist.wires, *links))
-        self._shape = None
+        if self._links not in self._known_nodes:
+            self._known_nodes[self._links] = join(self._nets, (*self.netlist.wires, *links))
+        self._linear = None
         self._settle()
 
     def _settle(self) -> None:
         """Solve the circuit as it is now, and let the chip answer until nothing more changes."""
         chip = self.chip
-        for _ in range(_TRIES):
-            shape = self._solve()
-            self._note()
-            self._signs = (self._y[self._margins] > self._floor).tobytes()
-            if not chip or (self._seen == (self._signs, shape.attached) and chip.next_event > self.now):
+        for _ in range(MOST_TRIES):
+            linear = self._solve()
+            self._record_corner()
+            self._signs = self._signs_in(self._results)
+            if chip is None:
                 return
-            self._seen, branches = (self._signs, shape.attached), chip.branches
-            chip.update(self.now, self._signs, shape.attached)
-            if chip.branches == branches:
+            sees = (self._signs, linear.attached)
+            if sees == self._chip_has_seen and chip.next_event > self.now:
                 return
-            self._shape = None
+            self._chip_has_seen = sees
+            old_branches = chip.branches
+            chip.update(self.now, self._signs, linear.attached)
+            if chip.branches == old_branches:
+                return
+            self._linear = None
 
-    def _solve(self) -> Shape:
+    def _solve(self) -> LinearCircuit:
+        """Change sources and diodes over, the furthest out first, until none needs to. Then note any stress."""
+        for _ in range(MOST_TRIES):
+            linear = self._linear_circuit()
+            self._results = linear.matrix.dot(self._inputs)
+            checks = self._results[self._checks_at :]
+            if _all_pass(checks):
+                break
+            stress_at = 2 * len(self._sources) + len(self._diodes)
+            change_overs, stresses = checks[:stress_at], checks[stress_at:]
+            if _all_pass(change_overs):
+                self._note_stress(int(stresses.argmax()))
+                break
+            self._change_over(int(change_overs.argmax()))
+        return linear
+
+    def _change_over(self, check: int) -> None:
+        """Change the source or the diode that this check belongs to."""
         count = len(self._sources)
-        for _ in range(_TRIES):
-            shape = self._shaped()
-            self._y = shape.matrix.dot(self._inputs)
-            checks = self._y[self._checks_at :]
-            if checks[checks.argmax()] <= 1e-9:
-                break
-            worst = int(checks[: 2 * count + len(self._diodes)].argmax())
-            if checks[worst] <= 1e-9:
-                self._stressed(int(checks.argmax()) - 2 * count - len(self._diodes))
-                break
-            if worst >= 2 * count:
-                self._conducting ^= {worst - 2 * count}
-            elif self._modes[worst % count] is Mode.VOLTS:
-                self._modes[worst % count] = Mode.SOURCE_LIMIT if worst < count else Mode.SINK_LIMIT
+        if check >= 2 * count:
+            diode = check - 2 * count
+            self._conducting ^= {diode}
+        else:
+            source = check % count
+            if self._modes[source] is not Mode.VOLTS:
+                self._modes[source] = Mode.VOLTS
+            elif check < count:
+                self._modes[source] = Mode.SOURCE_LIMIT
             else:
-                self._modes[worst % count] = Mode.VOLTS
-            self._shape = None
-        return shape
+                self._modes[source] = Mode.SINK_LIMIT
+        self._linear = None
 
-    def _stressed(self, index: int) -> None:
+    def _note_stress(self, check: int) -> None:
+        """Add to the chip's `stress`. `check` counts from the first of the checks for stress."""
         assert self.chip
-        count, ratings = len(self._sources), self.chip.model.ratings
-        live = [i for i in range(count) if self._modes[i] is not Mode.OPEN and abs(self._inputs[i]) > 0.1]
-        if not self.chip.powered and all(self._inputs[count + i] <= CONTACT_CHECK_A for i in live):
+        if not self.chip.powered and self._is_contact_check():
             return
-        if index < 2 * len(ratings):
-            pin, ref, low, high = ratings[index // 2]
+        ratings = self.chip.model.ratings
+        if check < 2 * len(ratings):
+            pin, ref, low, high = ratings[check // 2]
             what = f"{pin} - {ref} outside {low:g} to {high:g} V"
         else:
-            what = "current through the diode from {} to {}".format(*self._diodes[index - 2 * len(ratings)])
+            anode, cathode = self._diodes[check - 2 * len(ratings)]
+            what = f"current through the diode from {anode} to {cathode}"
         if what not in self.chip.stress:
             self.chip.stress.append(what)
 
-    def _shaped(self) -> Shape:
-        if self._shape is None:
-            branches = self.chip.branches if self.chip else ()
-            key = (self._links, tuple(self._modes), tuple(self._loads), self._conducting, branches)
-            self._shape = self._shapes.get(key) or self._shapes.setdefault(key, self._build(branches))
-        return self._shape
+    def _is_contact_check(self) -> bool:
+        """Whether every live source is limited to a current that an unpowered pin may carry."""
+        for source, mode in enumerate(self._modes):
+            is_live = mode is not Mode.OPEN and abs(self._levels[source]) > LIVE_V
+            if is_live and self._source_limits[source] > CONTACT_CHECK_A:
+                return False
+        return True
 
-    def _build(self, inside: tuple[Branch, ...]) -> Shape:
-        nodes, count = self._joined[self._links], len(self._sources)
-        branches = [*inside, *self.netlist.resistors]
-        branches += [Branch(*ends, load) for ends, load in zip(self._pairs[count:], self._loads, strict=True)]
-        branches += [Branch(*self._diodes[i], DIODE_S, -DIODE_S * DIODE_V) for i in self._conducting]
-        # What does not depend on a chip's own values is kept from one chip to the next.
+    def _linear_circuit(self) -> LinearCircuit:
+        if self._linear is None:
+            chip_branches = self.chip.branches if self.chip else ()
+            key = (self._links, tuple(self._modes), tuple(self._loads), self._conducting, chip_branches)
+            self._linear = self._known_circuits.get(key)
+            if self._linear is None:
+                self._linear = self._topology().with_branches(self._readouts, self._branches(chip_branches))
+                self._known_circuits[key] = self._linear
+        return self._linear
+
+    def _branches(self, chip_branches: tuple[Branch, ...]) -> list[Branch]:
+        branches = [*chip_branches, *self.netlist.resistors]
+        for (hi, lo), siemens in zip(self._probes, self._loads, strict=True):
+            branches.append(Branch(hi, lo, siemens))
+        for diode in self._conducting:
+            anode, cathode = self._diodes[diode]
+            branches.append(Branch(anode, cathode, DIODE_S, -DIODE_S * DIODE_V))
+        return branches
+
+    def _topology(self) -> Topology:
+        """It does not depend on a chip's own values, so it is kept from one chip to the next."""
         key = (self._links, tuple(self._modes), self._conducting, self.chip is None)
-        if key not in self._frames:
-            model = self.chip.model if self.chip else None
-            self._frames[key] = Frame(
-                nodes,
+        if key not in self._known_topologies:
+            self._known_topologies[key] = Topology(
+                self._known_nodes[self._links],
                 self._sources,
                 self._modes,
                 self._conducting,
-                model,
-                len(self._pairs),
+                self.chip.model if self.chip else None,
+                self._diodes_at,
                 self.netlist.capacitors,
             )
-        return self._frames[key].shape(self._taps, branches)
+        return self._known_topologies[key]
 
 
-def _between(a: tuple[float, float], b: tuple[float, float], time: float) -> float:
-    return b[1] if time >= b[0] else a[1] + (b[1] - a[1]) * (time - a[0]) / (b[0] - a[0])
+def _nets(netlist: Netlist) -> list[str]:
+    """The nets that need a node, with earth first. One that only joins others needs none."""
+    pairs = [*netlist.socket.items(), *netlist.sources.values(), *netlist.probes.values()]
+    pairs += [(resistor.a, resistor.b) for resistor in netlist.resistors]
+    pairs += [(a, b) for a, b, _ in netlist.capacitors]
+    nets = [EARTH]
+    for pair in pairs:
+        nets += pair
+    return list(dict.fromkeys(nets))
+
+
+def _all_pass(checks: NDArray[np.float64]) -> bool:
+    return checks.item(checks.argmax()) <= CHECK_TOLERANCE  # on so few, numpy's max() is several times slower
+
+
+def _between(start: Corner, end: Corner, time: float) -> float:
+    """The volts at `time` on the line from `start` to `end`, where they then stay."""
+    start_time, start_volts = start
+    end_time, end_volts = end
+    if time >= end_time:
+        return end_volts
+    return start_volts + (end_volts - start_volts) * (time - start_time) / (end_time - start_time)
