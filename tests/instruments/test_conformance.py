@@ -124,7 +124,10 @@ def test_a_queued_error_is_raised_once_and_an_old_one_never(rig, name):
     bench.driver.reset()
 
 
-@every_model
+# The DS1000Z takes many exchanges for one waveform, and each is spoilt in every way.
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] if name == "ds1000z" else []) for name in DRIVERS]
+)
 def test_garbage_in_place_of_any_reply_is_no_answer(rig, name):
     for index in range(len(asking(rig, name)[1])):
         bench, calls = asking(rig, name)

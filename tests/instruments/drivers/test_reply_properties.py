@@ -56,7 +56,11 @@ def use(bench):
     return []
 
 
-@pytest.mark.parametrize("name", drivers.names())
+# The DS1000Z takes many exchanges for one waveform, and each is mangled.
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] if name == "ds1000z" else []) for name in drivers.names()],
+)
 def test_a_mangled_reply_never_gives_a_traceback(rig, name):
     def exchanges(target, draw):
         bench = rig(name, reset=False)
