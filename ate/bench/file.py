@@ -71,6 +71,11 @@ class Site(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=True)
         named = [self.meter, self.scope, *(card.switch for card in self.cards)]
         return {name for name, _ in self.sources().values()} | {name for name in named if name}
 
+    def nets(self) -> set[str]:
+        """Every net that a wire or a relay ends on."""
+        relay_ends = [ends for card in self.cards for _, ends in card.relays()]
+        return {net for ends in (*self.wires, *relay_ends) for net in ends}
+
     def sources(self) -> dict[SourceRole, Terminal]:
         """Each source channel by its role: the stack from the bottom up, and then the aux sources."""
         return {

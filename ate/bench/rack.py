@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ate.bench.file import BenchFile
-from ate.bench.terminals import Relays, SourceRole
+from ate.bench.terminals import Relays, SourceRole, scope_net
 from instruments.clock import Clock
 from instruments.errors import InstrumentError
 from instruments.link import Link, checked_settings
@@ -55,7 +55,13 @@ class Rack:
 
     def identify(self, name: str) -> Identity:
         instrument = self.bench.instruments[name]
-        return Identity(name, instrument.driver, instrument.address, self.drivers[name].identify())
+        reply = self.drivers[name].identify()
+        if (
+            self.scope and name == self.bench.scope
+        ):  # one driver serves models with two channels and with four
+            possible, nets = range(1, self.bench.driver(name).channels + 1), self.bench.nets()
+            self.scope.require_channels({channel for channel in possible if scope_net(channel) in nets})
+        return Identity(name, instrument.driver, instrument.address, reply)
 
     def start(self) -> list[Identity]:
         """Make the bench safe, since the last run may have been killed, and bring it to a known state."""

@@ -33,7 +33,7 @@ class Sources:
         return driver
 
     def in_compliance(self, source: SourceRole) -> bool:
-        return self._drivers[source].limited()
+        return self._drivers[source].in_compliance()
 
     def configure(self, source: SourceRole, range_volts: float, limit_amps: float) -> None:
         """Send only what has changed. A new range leaves the output off."""
@@ -82,7 +82,7 @@ class Sources:
     def make_voltmeter(self, source: SourceRole) -> None:
         """One that forces a level measures as it is."""
         if source not in self.levels and source not in self.voltmeters:
-            self.smu(source).listen()
+            self.smu(source).voltmeter_mode()
             self._output(source, True)
             self.voltmeters.append(source)
 

@@ -71,9 +71,10 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
 
 
 def _with_shipped(data: dict[str, Any], path: Path) -> dict[str, Any]:
-    if (like := data.pop("like", None)) is None:
+    if "like" not in data:
         return data
-    if like != "shipped":
+    data = dict(data)
+    if data.pop("like") != "shipped":
         raise InputError('like: at the top of a plan, only "shipped" is possible')
     shipped = read_toml(find("testplans", path.name))
     tables = [key for key in Sections.__struct_fields__ if isinstance(data.get(key), dict)]

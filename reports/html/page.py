@@ -88,7 +88,7 @@ def _pages() -> Environment:
 def _kind_of_report(data: DataSet) -> str:
     """A "lot" leads with yields, a "campaign" with a datasheet's table, and "chips" are each shown in full."""
     chips = len(data.attempts)
-    characterizing = data.run.plan == "characterize"
+    characterizing = data.run.plan.strip().lower() == "characterize"  # older runs hold it as typed
     if any(unit.conditions for unit in data.units):
         return "campaign"
     if chips > _HANDFUL and not characterizing:

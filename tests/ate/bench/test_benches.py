@@ -6,6 +6,7 @@ from ate.bench.file import locate
 from ate.cli import main
 from ate.errors import InputError
 from ate.runs.request import Request, plan_work
+from instruments.sim.twins.infiniivision import InfiniiVisionTwin
 
 HY2131 = "HY2131-AF1A"
 
@@ -19,6 +20,7 @@ def edited(tmp_path, name, *changes):
     return str(tmp_path / "bench.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "bench"),
     [
@@ -94,3 +96,10 @@ def test_a_copied_bench_lists_the_load_board(tmp_path, capsys):
     said = capsys.readouterr().out
     assert "L0 VSS, L1 VC4" in said
     assert "RCOP: 1.0 MΩ from COP to VDD, in series with switch3 slot 3 relay 11" in said
+
+
+def test_a_scope_with_too_few_channels_ends_the_run_before_any_chip(simulate, tmp_path, monkeypatch):
+    monkeypatch.setattr(InfiniiVisionTwin, "identity", "KEYSIGHT TECHNOLOGIES,DSO-X 3022T,SIMULATED,07.50")
+    ran = simulate(HY2131, bench=edited(tmp_path, "minimal", ("scope.2", "scope.3")))
+    assert (ran.status, ran.units) == (3, [])
+    assert "scope has no channel 3" in ran.outcome.fault

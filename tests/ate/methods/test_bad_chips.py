@@ -18,6 +18,7 @@ def plant(session, by_serial):
     sim.load = planted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pauses", [0, 1])
 @pytest.mark.parametrize("bench", ["keysight", "keithley"])
 @pytest.mark.parametrize(("part", "options"), [(HY2131, {}), (HY2151, {}), (HY2151, {"TOC": 1})])
@@ -37,6 +38,7 @@ def test_a_counter_that_never_resets_fails_and_misleads_no_later_chip(simulate, 
         assert unit.results[0].value == (None if value > 1 else pytest.approx(value, abs=0.2e-3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_is_high", [False, True])
 @pytest.mark.parametrize(
     ("name", "options"),

@@ -10,6 +10,7 @@ HY2131 = "HY2131-AF1A"
 TARGETS = {HY2131: 18, "HY2151": 15, "HY2540": 15, "LV51134T": 12, "R5651T103CA": 90}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("part", "seconds"), TARGETS.items())
 def test_a_typical_chip_is_screened_within_its_target(simulate, part, seconds):
     ran = simulate(part, typical=True, count=6)
@@ -17,12 +18,14 @@ def test_a_typical_chip_is_screened_within_its_target(simulate, part, seconds):
     assert fmean(unit.bench_s for unit in ran.units[1:]) <= seconds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", [HY2131, "HY2151"])
 def test_fast_is_fifty_times_faster_than_the_sweep(simulate, part):
     fast, sweep = (simulate(part, typical=True, method=method).units[0] for method in ("fast", "sweep"))
     assert sweep.bench_s > 50 * fast.bench_s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", TARGETS)
 def test_the_uncertainty_covers_the_truth_and_is_not_idle(simulate, part):
     shares = []

@@ -62,6 +62,7 @@ def random_options(name, rng):
             return options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("name", FAMILIES)
 def test_good_chips_pass_at_room_temperature_and_at_both_ends(simulate, name, seed):
@@ -77,9 +78,17 @@ def test_good_chips_pass_at_room_temperature_and_at_both_ends(simulate, name, se
     assert_recovered(ran)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_plain_sweep_agrees(simulate, name):
     ran = simulate(name, method="sweep", seed=3)
+    assert ran.problems() == []
+    assert_recovered(ran)
+
+
+@pytest.mark.parametrize("name", ["HY2131-AF1A", "HY2151", "HY2540", "R5651T103CA", "LV51134T"])
+def test_one_good_chip_of_each_family_passes(simulate, name):
+    ran = simulate(name, seed=SEED)
     assert ran.problems() == []
     assert_recovered(ran)
 
@@ -105,6 +114,7 @@ def test_the_docs_state_the_number_of_cases():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "edge", "cell"), CASES, ids=[f"{n}-{e.parameter}-{e.side}" for n, e, _ in CASES]
 )
@@ -122,6 +132,7 @@ def test_just_outside_a_limit_fails_and_just_inside_passes(simulate, name, edge,
             assert result.value == pytest.approx(value, abs=tolerance(part, result))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_chip_with_a_defect_fails(simulate, name):
     assert {unit.verdict for unit in simulate(name, defects=1.0, count=8).units} == {"FAIL"}

@@ -47,6 +47,7 @@ class Saboteur:
         return {"timeout": b"", "late": b"", "garbage": b"\x15#?3 \xff;x\n"}.get(kind, reply)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("bench", RUNS)
 def test_a_fault_never_passes_a_bad_chip_nor_blames_a_good_one(simulate, tmp_path, bench, kind):

@@ -112,6 +112,7 @@ def test_serials_come_from_a_count_a_file_or_a_scanner(tmp_path):
         assert [row["serial"] for row in rows(tmp_path / name / "units.csv")] == serials
 
 
+@pytest.mark.slow
 def test_a_lot_that_is_killed_again_and_again_ends_like_an_unbroken_one(tmp_path):
     lot = [
         "run",
@@ -178,6 +179,7 @@ def four_sites(request, tmp_path):
     return str(tmp_path / "four.toml")
 
 
+@pytest.mark.slow
 def test_four_sites_overlap_and_agree_with_one(simulate, four_sites):
     one, four = (simulate(HY2131, count=24, defects=0.2, sites=n, bench=four_sites) for n in (1, 4))
     assert {u.serial: u.bin for u in one.units} == {u.serial: u.bin for u in four.units}
