@@ -70,7 +70,7 @@ def open_bench(
         raise InputError(f"this bench has no chamber to bring the chip to {temp:g} °C")
     stop = StopRequest(but_ctrl_c=True)
     site = Bench(job.wiring, rack, stop)
-    dut = Dut(job.setup(_KEY, temp, {}), site, ChipMemory(SiteMemory(), temp))
+    dut = Dut(job.setup(_KEY, temp, {}), site, ChipMemory(SiteMemory()))
     needs = needs_by_hand(dut.setup, listed(drive))
     with access.held(None if sim else file), stop:
         try:

@@ -39,8 +39,7 @@ def cases(request: Request, share: float) -> Iterator[Case]:
         for edge in edges(part, temp, typical.sim.truth("0001", temp), share):
             row, method = part.parameters[edge.parameter], typical.job.plan.entries[edge.parameter].method
             case = replace(request, temps=method.temperatures() or [temp])
-            # The cells share one counter, but each has its own comparators.
-            for cell in typical.sim.population.cells if row.per_cell and row.unit != "s" else [None]:
+            for cell in typical.sim.population.cells if row.per_cell else [None]:
                 planted = {edge.key(part, cell): edge.outside}
                 tested = any(name == edge.parameter for name, _ in typical.job.selected)
                 # What that test alone catches, the whole plan does too, and this is much quicker.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from ate.authoring.advice import advice
 from ate.bench.file import load_bench, locate
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, gathered
@@ -93,6 +94,9 @@ def _review(part: Part, plan: Plan) -> list[str]:
         for name in part.parameters
         if all(limit.low is limit.high is None for *_, limit in part.bands(name))
     ]
-    return [f"The default bench cannot do {name}: {why}." for name, why in unable.items()] + [
-        f"{name} has no low or high limit, so it is only recorded." for name in unjudged
-    ]
+    remarks = advice(Job(part, plan, wiring))
+    return (
+        remarks
+        + [f"The default bench cannot do {name}: {why}." for name, why in unable.items()]
+        + [f"{name} has no low or high limit, so it is only recorded." for name in unjudged]
+    )

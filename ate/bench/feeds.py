@@ -103,7 +103,7 @@ def _check_able(wiring: Wiring, needs: Needs, pin: str, source: SourceRole) -> N
         raise UnableError(f"{source} is no SMU")
     if pin == needs.ammeter and (wiring.has_scope_probe(pin) or wiring.has_meter_lead(pin)):
         raise UnableError("a probe that is wired to it would add to the current")
-    if pin == needs.pulsed and spec.min_pulse_s is None:
+    if pin in needs.pulsed and spec.min_pulse_s is None:
         raise UnableError(f"{source} cannot time a pulse")
     if not spec.opens and any(state.pins[pin] is None for state in needs.states):
         raise UnableError(f"{source} is not an open circuit when it is off")

@@ -1,19 +1,18 @@
 """Reading a chip's voltages and currents, with the DMM or an SMU."""
 
+from ate.bench.ammeter import Ammeter
 from ate.bench.sources import Sources
 from ate.bench.stimulus import Stimulus
 from ate.bench.switching import Switching
 from ate.bench.terminals import Relays
 from ate.bench.wiring import Wiring
-from ate.errors import OverloadError
-from instruments.errors import ComplianceError, OverRangeError
+from instruments.errors import OverRangeError
 from instruments.roles import Meter, Reading
 
 QUICK_NPLC = 0.02
 FINE_NPLC = 1.0
 ANY_VOLTS = 99.0  # picks a range that holds whatever a pin may have
 HIGH_IMPEDANCE_V = 10.0  # a meter draws next to nothing only up to here
-INSULATION_OHMS = 1e11  # assumed of the wiring, from a pin to ground
 PROBE_LOADING = 1e-3  # what a 10 MΩ probe that cannot be removed takes off an output of up to 10 kΩ
 
 
@@ -42,16 +41,14 @@ class Meters:
             return Reading(reading.value, reading.uncertainty + PROBE_LOADING * abs(reading.value))
         return reading
 
+    def ammeter(self, pin: str, expected: float) -> Ammeter:
+        """For the current into a pin, with the DMM taken off the chip. `expected` picks the first range."""
+        self._switching.park_meter(self._stimulus.needs)
+        return Ammeter(self._wiring, self._sources, self._stimulus, pin, expected)
+
     def amps(self, pin: str, expected: float, nplc: float = FINE_NPLC) -> Reading:
-        """The current into a pin, with the DMM taken off the chip."""
-        needs = self._stimulus.needs
-        self._switching.park_meter(needs)
-        try:
-            reading = self._sources.smu(self._stimulus.source_of(pin)).read_amps(expected, nplc)
-        except ComplianceError:
-            raise OverloadError(f"draws more than {needs.limit_amps * 1e3:g} mA at {pin}") from None
-        leakage = abs(self._stimulus.nominal()[pin]) / INSULATION_OHMS
-        return Reading(reading.value, reading.uncertainty + leakage)
+        """One reading of that current."""
+        return self.ammeter(pin, expected).read(nplc)
 
     def in_compliance(self, pin: str) -> bool:
         """Whether the source on a pin is at its current limit."""

@@ -1,5 +1,6 @@
 """Choosing sources and relays for one test. Needs no instrument, so a bench can be judged before it is used."""
 
+import math
 from typing import NamedTuple
 
 from ate.bench.feeds import Feed, check_current_limit, choose_feeds, needs_voltmeter, range_for, volts_above
@@ -10,6 +11,7 @@ from ate.errors import UnableError
 from instruments.roles import Range
 
 CELL_VOLTS = 6.0  # the most that a cell source is set up for
+SAME_V = 1e-9  # two levels that differ by rounding alone
 
 
 class Tie(NamedTuple):
@@ -43,6 +45,17 @@ class Route(NamedTuple):
                 return pin
         return None
 
+    def ammeters(self, wiring: Wiring, pin: str) -> dict[SourceRole, int]:
+        """The sources whose currents, with these signs, add up to the current into a pin."""
+        if pin in self.feeds:
+            return {self.feeds[pin].source: 1}
+        tap = self.ties[pin].tap
+        cell_below = wiring.part.taps.index(tap) + 1
+        signs = {wiring.cell_source(cell_below): 1}
+        if cell_below > 1:
+            signs[wiring.cell_source(cell_below - 1)] = -1
+        return signs | {feed.source: -1 for feed in self.feeds.values() if feed.base == tap}
+
     def sources_under(self, wiring: Wiring, pin: str) -> tuple[SourceRole, ...]:
         """The sources between a driven pin and ground."""
         if pin in self.feeds:
@@ -68,7 +81,19 @@ def find_route(wiring: Wiring, needs: Needs, last: Route = NO_ROUTE) -> Route:
     }
     ranges |= {feed.source: feed.range for feed in feeds.values()}
     key = (*ties.items(), *feeds.items(), *ranges.values())
-    return Route(ties, feeds, _probes(wiring, needs), _board(wiring, needs), ranges, key)
+    route = Route(ties, feeds, _probes(wiring, needs), _board(wiring, needs), ranges, key)
+    if needs.ammeter in ties:
+        _check_stack_as_ammeter(wiring, route, needs.ammeter)
+    return route
+
+
+def pulsed_source(wiring: Wiring, route: Route, start: State, peak: State) -> SourceRole:
+    """The one source that a pulse moves."""
+    before, during = source_levels(wiring, route, start), source_levels(wiring, route, peak)
+    moved = [source for source in during if abs(during[source] - before.get(source, math.inf)) > SAME_V]
+    if len(moved) != 1:
+        raise UnableError("a pulse can move only one source")
+    return moved[0]
 
 
 def source_levels(wiring: Wiring, route: Route, state: State) -> dict[SourceRole, float]:
@@ -81,12 +106,14 @@ def source_levels(wiring: Wiring, route: Route, state: State) -> dict[SourceRole
 
 
 def _tie(wiring: Wiring, needs: Needs, pin: str) -> Tie | None:
-    """For a pin that is only ever open or on one tap, and whose current is of no interest."""
+    """For a pin that is only ever open or on one tap, and needs no ammeter in its lead."""
     levels = {state.pins[pin] for state in needs.states}
     if None in levels and wiring.wired_to_stack(pin):
         raise UnableError(f"{pin} is wired to the stack, and this test needs it open")
     levels.discard(None)
-    if len(levels) != 1 or pin == needs.ammeter or pin in needs.loads or pin in needs.driven:
+    if len(levels) != 1 or pin in needs.loads or pin in needs.driven:
+        return None
+    if pin == needs.ammeter and not wiring.wired_to_stack(pin):
         return None
     (tap,) = levels
     if not isinstance(tap, str):
@@ -95,6 +122,16 @@ def _tie(wiring: Wiring, needs: Needs, pin: str) -> Tie | None:
     if relays is None and tap == wiring.part.taps[0]:
         relays = wiring.paths((wiring.tap(tap), RAIL), (RAIL, pin))
     return None if relays is None else Tie(tap, relays)
+
+
+def _check_stack_as_ammeter(wiring: Wiring, route: Route, pin: str) -> None:
+    tap = route.ties[pin].tap
+    shared = any(tie.tap == tap for other, tie in route.ties.items() if other != pin)
+    if tap == wiring.part.ground or shared or wiring.has_meter_lead(pin):
+        raise UnableError(f"{pin} is wired to the stack, where its current cannot be told from others")
+    for source in route.ammeters(wiring, pin):
+        if not wiring.specs[source].amp_ranges:
+            raise UnableError(f"{pin} is wired to the stack, and {source} is no SMU to read its current")
 
 
 def _needs_source(wiring: Wiring, needs: Needs, pin: str) -> bool:
@@ -108,7 +145,7 @@ def _cell_range(wiring: Wiring, needs: Needs, cell: int) -> Range:
     levels = [state.cells[cell - 1] for state in needs.states]
     source_range = range_for(wiring, source, [*levels, min(CELL_VOLTS, spec.ranges[-1].top)])
     check_current_limit(wiring, source, needs.limit_amps)
-    if needs.pulsed == cell and spec.min_pulse_s is None:
+    if cell in needs.pulsed and spec.min_pulse_s is None:
         raise UnableError(f"the source of cell {cell} cannot time a pulse")
     return source_range
 

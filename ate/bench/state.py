@@ -38,6 +38,6 @@ class Needs:
     watched: frozenset[str] = frozenset()  # pins whose voltage is read
     driven: frozenset[str] = frozenset()  # pins that may be set to anything, as by hand
     ammeter: str | None = None  # the pin whose current is read
-    pulsed: Signal | None = None  # moved by its source's own timer
+    pulsed: frozenset[Signal] = frozenset()  # moved by their sources' own timers
     scoped: tuple[Signal, ...] = ()  # on the scope
     wishes: list[State] = field(default_factory=list)  # searches go towards these as far as they can

@@ -1,7 +1,7 @@
 """Applying states to a chip's pins. It reads nothing of the chip, so chips in parallel can share it."""
 
 from ate.bench.guard import Guard, Levels
-from ate.bench.routing import NO_ROUTE, Route, find_route, source_levels
+from ate.bench.routing import NO_ROUTE, SAME_V, Route, find_route, source_levels
 from ate.bench.sources import Sources
 from ate.bench.state import Needs, Signal, State, pin_volts
 from ate.bench.switching import Switching
@@ -10,7 +10,6 @@ from ate.bench.timer import Timer
 from ate.bench.wiring import Wiring
 from ate.errors import OverloadError, UnableError
 
-_SAME_V = 1e-9
 _SHORT_OF_THE_END = 1 - 1e-6  # so that rounding cannot take a level past the bound that stopped it
 
 
@@ -85,11 +84,12 @@ class Stimulus:
         """Go to `state` and come back, on the source's own timer."""
         self._timer.check_stop()
         self._switching.lend_meter()
-        pulsed, target = self.source_of(self.needs.pulsed or ""), self._admitted(state)
-        for source, volts in target.items():
-            if source != pulsed and abs(volts - self._sources.levels[source]) > _SAME_V:
-                raise UnableError("a pulse can move only one source")
-        self._sources.smu(pulsed).pulse(target[pulsed], seconds)
+        target = self._admitted(state)
+        moved = [source for source in target if abs(target[source] - self._sources.levels[source]) > SAME_V]
+        if len(moved) > 1:
+            raise UnableError("a pulse can move only one source")
+        for source in moved:
+            self._sources.smu(source).pulse(target[source], seconds)
 
     def power_down(self) -> None:
         """Bring every pin to 0 V in a safe order. The sources stay on, holding it there."""
@@ -137,8 +137,8 @@ class Stimulus:
         """The longest that a change of `signal` takes."""
         return self._wiring.specs[self.source_of(signal)].settle_s
 
-    def shortest_pulse(self) -> float:
-        return self._wiring.specs[self.source_of(self.needs.pulsed or "")].min_pulse_s or 0.0
+    def shortest_pulse(self, signal: Signal) -> float:
+        return self._wiring.specs[self.source_of(signal)].min_pulse_s or 0.0
 
     def _admitted(self, state: State) -> Levels:
         target = source_levels(self._wiring, self.route, state)

@@ -8,6 +8,7 @@ from ate.methods.dut import Dut
 from ate.methods.keys import CommonKeys
 from ate.methods.setup import Setup
 from ate.parts import Part
+from instruments.roles import Reading
 from reports.records import Plot
 
 
@@ -16,6 +17,8 @@ class Measured(NamedTuple):
     uncertainty: float | None = None
     note: str = ""
     plot: Plot | None = None
+    conditions: str = ""  # what the report adds about how this value came about
+    test_mode_shift: Reading | None = None  # how much higher it was in test mode
 
 
 class Method(CommonKeys, kw_only=True):
@@ -26,7 +29,7 @@ class Method(CommonKeys, kw_only=True):
 
     powered: ClassVar[bool] = True
     functional: ClassVar[bool] = False  # it gives a verdict and no value
-    reports_test_mode_shift: ClassVar[bool] = False  # its value may depend on the chip's test mode
+    searches_in_test_mode: ClassVar[bool] = False
 
     # When the plan is read.
 
@@ -37,6 +40,10 @@ class Method(CommonKeys, kw_only=True):
     def gives(self) -> str:
         """The unit of its value, if the method decides that."""
         return ""
+
+    def moves_the_cell(self) -> bool:
+        """Whether its value is that of the cell under test, so that every cell must be tested."""
+        return False
 
     def inputs(self) -> tuple[str, ...]:
         """The results that it uses at each of its `temperatures`."""
@@ -58,6 +65,10 @@ class Method(CommonKeys, kw_only=True):
     def needs(self, setup: Setup) -> Needs:
         """Every state that `measure` will visit, and how it will read the chip."""
         return setup.needs()
+
+    def further_needs(self, setup: Setup) -> list[Needs]:
+        """Those of each other way in which `measure` powers the chip up."""
+        return []
 
     def accuracy(self, setup: Setup) -> float:
         """The uncertainty to expect at best, from the bench's specifications alone."""

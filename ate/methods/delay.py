@@ -1,5 +1,7 @@
 """Delays, from scope edges."""
 
+import math
+
 import numpy as np
 
 from ate.bench.capture import EdgeTrigger, VerticalRange
@@ -16,16 +18,19 @@ from ate.methods.traces import (
     REPEATABILITY,
     TRIGGER_SHARES,
     crossings,
+    full_window,
     level_along,
     output_range,
     step_range,
 )
-from ate.methods.windows import full_window, likely_window, remember
+from ate.parts import Limit
 from instruments.errors import InstrumentError
 from instruments.roles import Waveform
 from reports.records import Plot
+from reports.units import engineering
 
-_MOST_ACQUISITIONS = 7
+DEFAULT_JITTER_S = 0.2  # for `twice` without `jitter`
+_MOST_ACQUISITIONS = 4
 _CROSSING_ERROR = (
     0.1  # of a step: how far the level at which the chip notices it may be from where it is taken
 )
@@ -34,6 +39,7 @@ _FEWEST_SAMPLES, _ZOOM_MARGIN, _ZOOM_SAMPLES = 600, 3, 20
 _SHORTEST_WINDOW_S = 1e-3
 # A chip that is too slow for its limits is waited for this many windows, and the next window is at most this many.
 _SLOW_WAIT, _SLOW_WINDOW = 10, 20
+_SLOW_MARGIN = 1.05
 _LEAD_IN_SAMPLES = 12
 _FIRST_SAMPLES, _LAST_SAMPLES = 5, 200  # which give the two levels of a captured step
 _OVERDUE, _OVERDUE_S = 1.2, 0.5  # an acquisition that takes this much longer than its window had no trigger
@@ -47,10 +53,14 @@ class Delay(Method, kw_only=True):
     until: Outputs
     crossing: Formula | None = None  # the level at which the chip notices the step; by default half way
     since: Outputs = {}  # time from this output's first edge after the step, for a chip that samples its input
-    twice: bool = False  # for a chip that is at times late, as when it scans: keep the shorter of two
+    jitter: Formula | None = None  # how much later the chip is at times, as when it scans; it is timed twice
+    twice: bool = False  # an earlier way to say that
 
     def gives(self) -> str:
         return "s"
+
+    def moves_the_cell(self) -> bool:
+        return "cell" in self.step
 
     def needs(self, setup: Setup) -> Needs:
         if len(self.step) != 1 or "cells" in self.step or len(self.until) != 1 or len(self.since) > 1:
@@ -65,12 +75,40 @@ class Delay(Method, kw_only=True):
     def measure(self, dut: Dut) -> Measured:
         timing = _Timing(self, dut)
         first = timing.measure()
-        if not self.twice:
+        if self.jitter is None and not self.twice:
             return first
-        return min(first, timing.measure(), key=lambda measured: measured.value or 0.0)
+        shorter, longer = sorted((first, timing.measure()), key=_seconds)
+        jitter = dut.setup.value(DEFAULT_JITTER_S if self.jitter is None else self.jitter)
+        if _differ(shorter, longer, jitter):
+            return _worse(shorter, longer, dut.setup.limit)
+        if _differ(shorter, longer):
+            late = engineering(_seconds(longer), "s", digits=3)
+            return shorter._replace(note=f"another count took {late}, which the plan's jitter allows")
+        return shorter
 
     def signal(self, setup: Setup) -> Signal:
         return setup.signal(next(iter(self.step)))
+
+
+def _seconds(measured: Measured) -> float:
+    return measured.value or 0.0
+
+
+def _differ(one: Measured, other: Measured, allowed: float = 0.0) -> bool:
+    uncertainty = (one.uncertainty or 0.0) + (other.uncertainty or 0.0)
+    return abs(_seconds(one) - _seconds(other)) > allowed + uncertainty
+
+
+def _worse(one: Measured, other: Measured, limit: Limit) -> Measured:
+    """Of two readings that differ, the one that is nearer to a limit, or further past it."""
+
+    def margin(measured: Measured) -> float:
+        above_low = math.inf if limit.low is None else _seconds(measured) - limit.low
+        below_high = math.inf if limit.high is None else limit.high - _seconds(measured)
+        return min(above_low, below_high)
+
+    worse, better = sorted((one, other), key=margin)
+    return worse._replace(note=f"another count took {engineering(_seconds(better), 's', digits=3)}")
 
 
 class _Timing:
@@ -80,30 +118,51 @@ class _Timing:
         self.stepped = dut.setup.stage(keys.step).state
         ((self.output, level),) = keys.until.items()
         self.rises = level == HIGH
+        self._began = 0.0  # the last acquisition
 
     def measure(self) -> Measured:
         """Acquire the step, and again with another window if the first did not suit."""
-        dut, timer = self.dut, self.bench.timer
-        window, full = likely_window(dut), full_window(self.setup.limit)
+        window = full_window(self.setup.limit)
+        found = self._acquire(window)
+        if found is None:
+            return self._measure_slow_chip(window)
         for _ in range(_MOST_ACQUISITIONS):
-            self._get_ready()
-            start = timer.now()
-            found = self._from_sample(window) if self.keys.since else self._from_step(window)
-            seconds = (found.value or 0.0) if found else 0.0
-            if found is None and window < full:
-                window = full
-            elif found is None:  # too slow for its limits: wait it out, to know how long a window must be
-                dut.outputs.require(self.keys.until, max(self.setup.timeout, _SLOW_WAIT * window))
-                window = max(2 * window, min(timer.now() - start, _SLOW_WINDOW * window))
-            elif 0 < seconds < window * _FEWEST_SAMPLES / POINTS and window > 2 * _SHORTEST_WINDOW_S:
-                window = max(_ZOOM_MARGIN * seconds, _ZOOM_SAMPLES * window / POINTS, _SHORTEST_WINDOW_S)
-            else:
-                remember(dut, seconds)
-                return found
-            dut.power_cycle()
+            seconds = _seconds(found)
+            if not 0 < seconds < window * _FEWEST_SAMPLES / POINTS or window <= 2 * _SHORTEST_WINDOW_S:
+                break
+            window = max(_ZOOM_MARGIN * seconds, _ZOOM_SAMPLES * window / POINTS, _SHORTEST_WINDOW_S)
+            self.dut.power_cycle()
+            closer = self._acquire(window)
+            if closer is None:  # it was slower this time
+                break
+            if _differ(found, closer):
+                return _worse(found, closer, self.setup.limit)
+            found = closer
+        return found
+
+    def _measure_slow_chip(self, missed: float) -> Measured:
+        """The output did not move in a window of `missed`. Wait it out, to know how long a window must be."""
+        window = missed
+        for _ in range(_MOST_ACQUISITIONS):
+            self.dut.outputs.require(self.keys.until, max(self.setup.timeout, _SLOW_WAIT * window))
+            took = self.bench.timer.now() - self._began
+            window = max(2 * window, min(_SLOW_MARGIN * took, _SLOW_WINDOW * window))
+            self.dut.power_cycle()
+            found = self._acquire(window)
+            if found is None:
+                continue
+            if self.setup.limit.high is not None and _seconds(found) <= self.setup.limit.high:
+                first, later = engineering(missed, "s", digits=3), engineering(_seconds(found), "s", digits=3)
+                raise Failure(f"is erratic: {in_words(self.keys.until)} took over {first}, and then {later}")
+            return found
         raise InstrumentError(
             f"the scope never showed {in_words(self.keys.until)}, though the meter did: check its probes"
         )
+
+    def _acquire(self, window: float) -> Measured | None:
+        self._get_ready()
+        self._began = self.bench.timer.now()
+        return self._from_sample(window) if self.keys.since else self._from_step(window)
 
     def _get_ready(self) -> None:
         self.dut.prepare()

@@ -16,7 +16,7 @@ _FIRST_LOOK_SHARE, _LONGEST_REMEMBERED_S = 0.8, 0.05
 
 
 class Dut:
-    """`uncertainties` are those of the earlier results that the test uses. `guess` is its own likely value."""
+    """`uncertainties` are those of the earlier results that the test uses."""
 
     def __init__(
         self,
@@ -24,13 +24,11 @@ class Dut:
         bench: Bench,
         memory: ChipMemory,
         uncertainties: Mapping[str, float] = {},
-        guess: float | None = None,
     ) -> None:
         self.setup = setup
         self.bench = bench
         self.memory = memory
         self.uncertainties = uncertainties
-        self.guess = guess
         self.outputs = OutputWatch(setup, bench)
         self._waits: dict[Stage | None, float] = {}
 

@@ -6,9 +6,12 @@ Formula = str | float
 Step = dict[str, Formula]  # levels to apply and outputs to wait for, by cell or pin
 Outputs = dict[str, str]  # "high" or "low", by pin
 
-OPEN, LOW, HIGH = "open", "low", "high"
+OPEN, LOW, HIGH, ANY = "open", "low", "high", "any"
 LOGIC = (LOW, HIGH)
-TIMES = ("hold", "within")  # the keys of a step that are neither a cell nor a pin
+CELL_KEYS = ("cell", "next_cell")  # the cell under test, and the one below it, or cell 1 after the bottom one
+# The keys of a step that are neither a cell nor a pin, with their units. Only a check's steps take the last three.
+STEP_KEYS = {"hold": "s", "within": "s", "not_before": "s", "pulse": "s", "repeat": ""}
+CHECK_STEP_KEYS = ("not_before", "pulse", "repeat")
 
 
 class Settings(Struct, forbid_unknown_fields=True, kw_only=True):
@@ -21,11 +24,20 @@ class Settings(Struct, forbid_unknown_fields=True, kw_only=True):
     power_up_delay: Formula = 0.002
 
 
+class OwnLimits(Struct, forbid_unknown_fields=True, kw_only=True):
+    """For a promise that the datasheet makes in its prose, and so has no row in the limit table."""
+
+    low: Formula | None = None
+    typ: Formula | None = None
+    high: Formula | None = None
+    source: str = ""
+
+
 class CommonKeys(Struct, forbid_unknown_fields=True, kw_only=True):
     """What any test may say."""
 
     set: Step = {}  # what differs from the plan's rest state at power-up
-    test_mode: Step = {}  # added to `set` by the fast method, to shorten the chip's delays
+    test_mode: Step = {}  # added to `set` while a threshold is searched for, to shorten the chip's delays
     before: list[Step] = []
     fit: list[str] = []  # load board components to put in circuit
     remove: list[str] = []
@@ -34,11 +46,15 @@ class CommonKeys(Struct, forbid_unknown_fields=True, kw_only=True):
     timeout: Formula | None = None
     follows: str | None = None  # a test that leaves the chip as `before` would, so the power can stay on
     when: Formula | None = None  # a check is left out for options that make this false
-    screen_cell: int | None = None  # the only cell that the screen plan tests
+    on_cells: list[int] | None = None  # the cells that a test without a row runs on
+    screen_cell: int | None = None  # still read, but every cell is tested
+    floating: dict[str, str] = {}  # why each of these inputs is left open
+    outside_range: str = ""  # why the supply is outside its operating range
     # For an entry that has no row in the limit table:
     description: str = ""
     unit: str = ""
     expect: list[Formula] = []  # low, maybe typical, and high; makes it an unreported step to other rows
+    limits: OwnLimits | None = None
     per_cell: bool = False
 
 
@@ -48,6 +64,11 @@ def opposite(outputs: Outputs) -> Outputs:
 
 def in_words(outputs: Outputs) -> str:
     return " and ".join(f"{pin} {level}" for pin, level in outputs.items())
+
+
+def cell_named(key: str, cell: int, cells: int) -> int:
+    """The number of the cell that one of `CELL_KEYS` stands for. `cell` is the one under test, of `cells`."""
+    return cell if key == "cell" else cell % cells + 1
 
 
 def cell_key(cell: int) -> str:

@@ -27,9 +27,12 @@ class OutputWatch:
         """The voltage between an output's low and high, in the present state."""
         stimulus = self._bench.stimulus
         if pin not in self._levels or self._levels[pin][0] is not stimulus.state:
-            formula = self._setup.keys.outputs.get(pin) or self._setup.settings.outputs[pin]
-            self._levels[pin] = stimulus.state, self._setup.value(formula, **stimulus.nominal())
+            self._levels[pin] = stimulus.state, self.decision_level_in(pin, stimulus.state)
         return self._levels[pin][1]
+
+    def decision_level_in(self, pin: str, state: State) -> float:
+        formula = self._setup.keys.outputs.get(pin) or self._setup.settings.outputs[pin]
+        return self._setup.value(formula, **self._bench.stimulus.nominal(state))
 
     def reads(self, pin: str, level: str) -> bool:
         is_high = self._bench.meters.volts(pin, QUICK_NPLC).value > self.decision_level(pin)
@@ -55,10 +58,15 @@ class OutputWatch:
         """Whether the outputs are at these levels now."""
         return self.wait_for(outputs, 0.0) is not None
 
-    def require(self, outputs: Outputs, within: float | None = None, first_look: float = 0.0) -> float:
-        """As `wait_for`, but the chip fails if the outputs do not come. `within` replaces the plan's timeout."""
+    def require(
+        self, outputs: Outputs, within: float | None = None, first_look: float = 0.0, waited: float = 0.0
+    ) -> float:
+        """As `wait_for`, but the chip fails if the outputs do not come.
+
+        `within` replaces the plan's timeout, of which `waited` has already passed.
+        """
         within = within or self._setup.timeout
-        took = self.wait_for(outputs, within, first_look)
+        took = self.wait_for(outputs, within - waited, first_look)
         if took is None:
             state = self._setup.describe(self._bench.stimulus.state)
             raise Failure(f"{in_words(outputs)} not reached in {engineering(within, 's')} with {state}")

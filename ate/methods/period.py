@@ -8,9 +8,9 @@ from ate.methods.dut import Dut
 from ate.methods.keys import Formula
 from ate.methods.plots import trace_series
 from ate.methods.setup import Setup
-from ate.methods.traces import POINTS, REPEATABILITY, crossings, step_range
-from ate.methods.windows import full_window, likely_window, remember
+from ate.methods.traces import POINTS, REPEATABILITY, crossings, full_window, step_range
 from reports.records import Plot
+from reports.units import engineering
 
 _MOST_ACQUISITIONS = 5
 _WINDOWS_PER_LEAD_IN = 500
@@ -35,7 +35,8 @@ class Period(Method, kw_only=True):
         setup, scope = dut.setup, dut.bench.scope
         rest, peak = (setup.value(level, **dut.bench.stimulus.nominal()) for level in self.levels)
         trigger = EdgeTrigger(self.pin, (rest + peak) / 2, rising=peak > rest)
-        window, full = likely_window(dut), full_window(setup.limit)
+        window = full_window(setup.limit)
+        missed = 0.0  # the longest window that held no second pulse
         for _ in range(_MOST_ACQUISITIONS):
             scope.arm({self.pin: step_range(rest, peak)}, trigger, window / _WINDOWS_PER_LEAD_IN, window)
             if not scope.completes(window, window + max(setup.timeout, 2 * window)):
@@ -45,9 +46,12 @@ class Period(Method, kw_only=True):
             later = edges[edges > max(setup.value(self.apart), _TRIGGER_SAMPLES * wave.interval)]
             if len(later):
                 period = float(later[0])
-                remember(dut, period)
                 uncertainty = period * (scope.timebase_accuracy + REPEATABILITY) + wave.interval
+                if missed and period < missed:  # never keep the better reading
+                    raise Failure(
+                        f"is erratic: a pulse on {self.pin} did not come in {engineering(missed, 's')}"
+                    )
                 plot = Plot("Time", "s", "Voltage", "V", [trace_series(self.pin, wave)], [0, period])
                 return Measured(period, uncertainty, plot=plot)
-            window = full if window < full else 2 * window
+            missed, window = window, 2 * window
         raise Failure(f"no second pulse on {self.pin}")

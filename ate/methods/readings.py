@@ -4,11 +4,11 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from ate.bench.bench import Bench
 from ate.bench.meters import QUICK_NPLC
 from ate.bench.routing import find_route
 from ate.bench.state import Needs
 from ate.errors import Failure, InputError
+from ate.methods.averaging import mean_amps
 from ate.methods.base import Measured, Method
 from ate.methods.dut import Dut
 from ate.methods.keys import Formula
@@ -19,6 +19,9 @@ from instruments.roles import Reading
 _RANGE_HEADROOM, _RANGE_HEADROOM_V = 1.1, 1.0  # over the largest limit, when choosing a meter's range
 _CLEAR_OF_ZERO = 3  # uncertainties; a smaller current gives no resistance
 _PULSE_POLL_S = 1e-3
+# What drains the battery is averaged for longer, since a chip that scans or samples draws it in bursts.
+_BATTERY_AVERAGE_S, _PIN_AVERAGE_S = 1.0, 0.06
+_AVERAGE_IN_BURSTS = 30
 
 
 def _scale(setup: Setup) -> float:
@@ -33,22 +36,13 @@ class _OfPin(Method, kw_only=True):
         return f"Applied: {setup.describe(setup.ready.state)}"
 
 
-def steady_amps(bench: Bench, pin: str, expected: float, burst: float) -> Reading:
-    """A pin's current. If the chip draws bursts that long, the least of three, of which two may each hit one."""
-    readings = [bench.meters.amps(pin, expected)]
-    if burst:
-        for _ in range(2):
-            bench.timer.wait(burst)
-            readings.append(bench.meters.amps(pin, expected))
-    return min(readings, key=lambda reading: abs(reading.value))
-
-
 class Current(_OfPin, kw_only=True):
-    """The current into a pin, from an SMU in that pin's lead alone."""
+    """The mean current into a pin."""
 
     out: bool = False  # report the current out of the pin
     to: str | None = None  # the pin that it flows to through a resistance, so that the sources' error counts
-    again: Formula = 0.0  # how long the chip's bursts of current last
+    average: Formula | None = None  # the time over which the mean is taken
+    again: Formula = 0.0  # an earlier way to ask for that: how long the chip's bursts of current last
 
     def gives(self) -> str:
         return "A"
@@ -66,18 +60,28 @@ class Current(_OfPin, kw_only=True):
         return Measured(-amps.value if self.out else amps.value, amps.uncertainty)
 
     def _ammeter_error(self, setup: Setup, amps: float) -> float:
-        source = find_route(setup.wiring, self.needs(setup)).feeds[self.pin].source
-        ranges = setup.wiring.specs[source].amp_ranges
-        holding = [amp_range for amp_range in ranges if amp_range.top >= amps]
-        return (holding[0] if holding else ranges[-1]).accuracy.at(amps)
+        error = 0.0
+        for source in find_route(setup.wiring, self.needs(setup)).ammeters(setup.wiring, self.pin):
+            ranges = setup.wiring.specs[source].amp_ranges
+            holding = [amp_range for amp_range in ranges if amp_range.top >= amps]
+            error += (holding[0] if holding else ranges[-1]).accuracy.at(amps)
+        return error
 
     def _read(self, dut: Dut, expected: float) -> Reading:
         dut.prepare()
-        amps = steady_amps(dut.bench, self.pin, expected, dut.setup.value(self.again))
+        ammeter = dut.bench.meters.ammeter(self.pin, expected)
+        amps = mean_amps(ammeter, dut.bench.timer, self._averaging_time(dut.setup))
         if self.to is None:
             return amps
         share = dut.bench.read_back.tolerance(self.pin, self.to) / abs(self._volts_across(dut.setup))
         return Reading(amps.value, amps.uncertainty + share * abs(amps.value))
+
+    def _averaging_time(self, setup: Setup) -> float:
+        if self.average is not None:
+            return setup.value(self.average)
+        on_battery = self.pin in (*setup.part.taps, setup.part.supply)
+        usual = _BATTERY_AVERAGE_S if on_battery else _PIN_AVERAGE_S
+        return max(usual, _AVERAGE_IN_BURSTS * setup.value(self.again))
 
     def _volts_across(self, setup: Setup) -> float:
         state = setup.ready.state

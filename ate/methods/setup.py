@@ -1,14 +1,14 @@
 """One test as it is planned, for one cell and one temperature. It touches no instrument."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from ate.bench.state import Needs, Signal, State, pin_volts
 from ate.bench.wiring import Wiring
 from ate.errors import InputError
-from ate.methods.keys import OPEN, CommonKeys, Formula, Settings, Step, cell_key
+from ate.methods.keys import CELL_KEYS, OPEN, CommonKeys, Formula, Settings, Step, cell_key, cell_named
 from ate.methods.stages import Stage, as_tie, evaluate, first_stage, next_stage
 from ate.parts import Limit, Part
 from reports.units import engineering
@@ -27,7 +27,12 @@ class Setup:
     names: dict[str, float]  # what formulas may use: options, limits and earlier results
     swept: Mapping[str, float] = field(default_factory=dict)  # levels that replace those of `set`
     fast: bool = True
+    characterize: bool = False
+    guard_band: float = 0.0
     test_mode: bool = False
+
+    def in_test_mode(self) -> "Setup":
+        return replace(self, test_mode=True)
 
     def value(self, formula: Formula, **more_names: float) -> float:
         return evaluate(formula, self.names | more_names if more_names else self.names)
@@ -38,8 +43,12 @@ class Setup:
 
     def signal(self, key: str) -> Signal:
         """The pin or the cell that a step's key names."""
-        cells = {cell_key(cell): cell for cell in range(1, len(self.part.taps))} | {"cell": self.cell}
-        return key if key in self.part.pins else cells[key]
+        count = len(self.part.taps) - 1
+        if key in self.part.pins:
+            return key
+        if key in CELL_KEYS:
+            return cell_named(key, self.cell, count)
+        return {cell_key(cell): cell for cell in range(1, count + 1)}[key]
 
     def volts(self, signal: Signal, state: State) -> float:
         """The nominal level of a cell, or of a pin against ground."""

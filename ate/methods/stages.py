@@ -5,7 +5,18 @@ from dataclasses import dataclass, field
 
 from ate.bench.state import Level, State, tap_volts
 from ate.formulas.expressions import expression
-from ate.methods.keys import LOGIC, OPEN, TIMES, Formula, Outputs, Step, cell_key
+from ate.methods.keys import (
+    ANY,
+    CELL_KEYS,
+    LOGIC,
+    OPEN,
+    STEP_KEYS,
+    Formula,
+    Outputs,
+    Step,
+    cell_key,
+    cell_named,
+)
 from ate.parts import Part
 
 
@@ -16,8 +27,12 @@ class Stage:
     levels: Step  # as the plan gives them, by `cell1` and up, and by pin
     state: State
     expect: Outputs = field(default_factory=dict)
+    ignored: tuple[str, ...] = ()  # outputs that may be anything from here on
     hold: float = 0.0
     within: float | None = None
+    not_before: float = 0.0
+    pulse: float = 0.0  # if not 0, the state lasts only this long, on the source's own timer
+    repeat: int = 1  # how many such pulses
 
 
 def evaluate(formula: Formula, names: Mapping[str, float]) -> float:
@@ -39,6 +54,10 @@ def next_stage(part: Part, cell: int, levels: Step, step: Step, names: Mapping[s
         levels,
         _state(part, levels, names),
         expect={pin: str(level) for pin, level in step.items() if level in LOGIC},
+        ignored=tuple(pin for pin, level in step.items() if level == ANY),
+        not_before=evaluate(step.get("not_before", 0.0), names),
+        pulse=evaluate(step.get("pulse", 0.0), names),
+        repeat=round(evaluate(step.get("repeat", 1.0), names)),
         hold=evaluate(step.get("hold", 0.0), names),
         within=evaluate(step["within"], names) if "within" in step else None,
     )
@@ -61,8 +80,11 @@ def _levels_of(part: Part, cell: int, step: Step) -> Step:
     if "cells" in step:
         levels = {cell_key(number): step["cells"] for number in range(1, len(part.taps))}
     for key, level in step.items():
-        if key != "cells" and key not in TIMES and level not in LOGIC:
-            levels[cell_key(cell) if key == "cell" else key] = level
+        if key == "cells" or key in STEP_KEYS or level in (*LOGIC, ANY):
+            continue
+        if key in CELL_KEYS:
+            key = cell_key(cell_named(key, cell, len(part.taps) - 1))
+        levels[key] = level
     return levels
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ate.bench.capture import VerticalRange
+from ate.parts import Limit
 from instruments.roles import Waveform
 
 POINTS = 8000  # of a trace that is timed
@@ -11,11 +12,17 @@ REPEATABILITY = 5e-4  # allowed for a chip's own timer, from one count to the ne
 # How far up a step to trigger, in the order tried. High on the stack, a scope's offset error can make the first miss.
 TRIGGER_SHARES = (0.5, 0.1, 0.9)
 
+_PAST_LIMIT, _PAST_LIMIT_S = 1.01, 3e-4
 _NOISY_SHARE = 0.07  # of a step: nearer than this to either end, noise crosses a level too
 _OUTPUT_LOW, _OUTPUT_HIGH = -0.2, 2.6  # an output swings between about these multiples of its decision level
 _OUTPUT_ROOM_V = 1.0
 # Room around a step: a share of its height, and a scope's offset error as a share of the level and in volts.
 _STEP_ROOM, _OFFSET_ERROR, _OFFSET_ERROR_V = 0.2, 0.015, 0.02
+
+
+def full_window(limit: Limit) -> float:
+    """How long to acquire a time: to just past its high limit or, without one, twice what is known."""
+    return _PAST_LIMIT * (limit.high or 2 * (limit.typ or limit.low or 1.0)) + _PAST_LIMIT_S
 
 
 def output_range(decision_level: float) -> VerticalRange:

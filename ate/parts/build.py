@@ -48,6 +48,7 @@ def build_part(listing: Listing, table: Path, given: Mapping[str, Value], exampl
         options=options,
         examples=filled,
         operating=file.operating,
+        operating_volts=file.operating_volts,
         pins=pins,
         taps=taps,
         supply=supply,

@@ -1,6 +1,6 @@
 """Working out the limit in force from a table's rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from statistics import fmean
@@ -78,11 +78,11 @@ class Limits:
         return None
 
     def guide(self, name: str, temp_c: float, measured: Mapping[str, float]) -> Limit:
-        """The limit in force, or else the widest band's."""
+        """The limit in force, or else the nearest band's."""
         nominal = VDD not in measured and not any(need in measured for need in self.needs[name])
         if nominal and (name, temp_c) in self._nominal:
             return self._nominal[name, temp_c]
-        limit = self.work_out(self.in_force(name, temp_c) or self.rows[name][-1], temp_c, measured)
+        limit = self.work_out(nearest_row(self.rows[name], temp_c), temp_c, measured)
         if nominal:
             self._nominal[name, temp_c] = limit
         return limit
@@ -107,6 +107,11 @@ class Limits:
         if value is None:
             raise InputError(f"refers to {name}, which has no typ to stand in until it is measured")
         return value
+
+
+def nearest_row(rows: Sequence[LimitRow], temp_c: float) -> LimitRow:
+    """`rows` are in order of width, so of bands that hold the temperature, the narrowest wins."""
+    return min(rows, key=lambda row: max(row.band[0] - temp_c, temp_c - row.band[1], 0.0))
 
 
 def _check_order(limit: Limit) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ate.errors import InputError, match
-from ate.parts.limits import Limit, Limits, Parameter
+from ate.parts.limits import Limit, Limits, Parameter, nearest_row
 from ate.parts.pins import Component, Pin, Rating
 
 
@@ -18,6 +18,7 @@ class Part:
     options: dict[str, float]  # with the variant's constants
     examples: tuple[str, ...]  # the options that hold example values
     operating: tuple[float, float]  # °C
+    operating_volts: tuple[float, float] | None  # of the supply, where no parameter gives that range
     pins: dict[str, Pin]
     taps: tuple[str, ...]  # from the top of the stack to ground; cell 1 lies between the first two
     supply: str
@@ -50,8 +51,18 @@ class Part:
         return self._limits.guide(name, temp_c, measured)
 
     def guide(self, name: str, temp_c: float, measured: Mapping[str, float] = {}) -> Limit:
-        """The limit in force, or else the widest band's. For choosing stimuli, never for judging."""
+        """The limit in force, or else the nearest band's. For choosing stimuli, never for judging."""
         return self._limits.guide(self._spelled(name), temp_c, measured)
+
+    def has_limits(self, name: str, temp_c: float) -> bool:
+        """Whether a value can fail at this temperature."""
+        row = self._limits.in_force(name, temp_c)
+        return row is not None and row.has_limits
+
+    def nearest_limits(self, name: str, temp_c: float, measured: Mapping[str, float]) -> Limit | None:
+        """Those of the nearest band that has a low or a high one."""
+        rows = [row for row in self._limits.rows[name] if row.has_limits]
+        return self._limits.work_out(nearest_row(rows, temp_c), temp_c, measured) if rows else None
 
     def bands(self, name: str) -> list[tuple[float, float, Limit]]:
         """Each row's temperatures and its limit for a typical chip, narrowest first."""

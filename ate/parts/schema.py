@@ -60,6 +60,7 @@ class PartFile(Table):
     pins: dict[str, PinEntry]
     parameters: dict[str, ParameterEntry]
     description: str = ""
+    operating_volts: tuple[float, float] | None = None
     options: dict[str, OptionEntry] = {}
     rules: list[str] = []
     variants: dict[str, VariantEntry] = {}

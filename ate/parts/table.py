@@ -53,6 +53,12 @@ class LimitRow:
     source: str
     conditions: str
 
+    @property
+    def has_limits(self) -> bool:
+        """False for a row with only a typical value."""
+        low, _, high = self.cells
+        return low is not None or high is not None
+
 
 def read_limits(
     path: Path, units: Mapping[str, str], options: Mapping[str, str]

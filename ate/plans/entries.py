@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from ate.errors import InputError, unknown
+from ate.errors import InputError, at, unknown
 from ate.files.toml import convert
 from ate.methods import METHODS
 from ate.methods.base import Method
@@ -14,6 +14,7 @@ from ate.methods.keys import Settings, Step, cell_key
 from ate.parts import Parameter, Part
 from ate.plans.bins import CONTACT, BinEntry
 from ate.plans.formulas import FormulaChecker
+from ate.plans.loops import Context, Keys, written_out
 
 _MOST_LIKES = 20
 
@@ -22,11 +23,13 @@ _MOST_LIKES = 20
 class Entry:
     name: str
     method: Method
-    names: frozenset[str] = frozenset()  # that its formulas use
+    names: frozenset[str] = frozenset()  # that its formulas and the plan's settings use
+    own_names: frozenset[str] = frozenset()  # that its formulas use
+    group: str = ""  # its name in the file, which the tests of one loop share
     needs: tuple[str, ...] = ()  # the entries to measure first
     unit: str = ""
     description: str = ""
-    per_cell: bool = False
+    cells: tuple[int, ...] = ()  # those that it runs on; none if it is not per cell
     reported: bool = True  # False for a mere step towards other results
 
 
@@ -37,6 +40,10 @@ class Sections(Struct):
     templates: dict[str, dict[str, Any]] = {}
     define: Step = {}
     bins: dict[str, BinEntry] = {}
+    contexts: dict[str, Context] = {}
+    sequences: dict[str, list[Step]] = {}
+    waivers: dict[str, str] = {}  # why the plan lets a structural defect through, by the defect's name
+    no_effect: dict[str, str] = {}  # why a structural defect changes nothing at the pins
 
 
 class EntryReader:
@@ -50,8 +57,26 @@ class EntryReader:
         if "cells" not in rest and not all(cell_key(cell) in rest for cell in range(1, len(part.taps))):
             raise InputError("rest: give `cells`, or every cell")
 
-    def entry(self, name: str) -> Entry:
-        data = self._inherited(self._sections.tests[name], (name,))
+    def entries(self, name: str) -> list[Entry]:
+        """The tests that one table of the file stands for."""
+        sections = self._sections
+        keys = self._inherited(sections.tests[name], (name,))
+        tests = written_out(name, keys, sections.contexts, sections.sequences)
+        if name in tests:
+            return [self._entry(name, name, tests[name])]
+        if name in self._part.parameters:
+            raise InputError(
+                "a row of the limit table has one test, and takes neither `contexts` nor `for_each`"
+            )
+        entries = []
+        for copy, copied_keys in tests.items():
+            with at(copy):
+                if copy in sections.tests or copy in self._part.parameters:
+                    raise InputError("a test or a parameter has this name already")
+                entries.append(self._entry(copy, name, copied_keys))
+        return entries
+
+    def _entry(self, name: str, group: str, data: Keys) -> Entry:
         kind = str(data.pop("method", ""))
         if kind not in METHODS:
             raise unknown("method", kind, METHODS)
@@ -68,24 +93,42 @@ class EntryReader:
             name,
             method,
             names=used | self.shared,
+            own_names=used,
+            group=group,
             needs=tuple(sorted(needs)),
             unit=unit,
             description=row.description if row else method.description,
-            per_cell=row.per_cell if row else method.per_cell,
-            reported=row is not None or method.functional,
+            cells=self._cells(method, row),
+            reported=row is not None or method.functional or method.limits is not None,
         )
+
+    def _cells(self, method: Method, row: Parameter | None) -> tuple[int, ...]:
+        every_cell = tuple(range(1, len(self._part.taps)))
+        if method.on_cells is not None:
+            if not method.on_cells or not set(method.on_cells) <= set(every_cell):
+                raise InputError(f"on_cells: give one or more of the cells 1 to {len(every_cell)}")
+            if method.per_cell or method.moves_the_cell():
+                return tuple(cell for cell in every_cell if cell in method.on_cells)
+        per_cell = row.per_cell if row else method.per_cell
+        return every_cell if per_cell or method.moves_the_cell() else ()
 
     def _check_row(self, name: str, method: Method, row: Parameter | None) -> None:
         if name.upper() == CONTACT or not name.isidentifier():
             raise InputError("a test's name is letters, digits and _, and is not CONTACT")
-        if row is None and not method.functional and len(method.expect) not in (2, 3):
+        if method.limits is not None:
+            has_limit = method.limits.low is not None or method.limits.high is not None
+            if row or method.functional or method.expect or not has_limit:
+                raise InputError(
+                    "`limits` takes `low` or `high`, for a measured value that has no row in the table"
+                )
+        elif row is None and not method.functional and len(method.expect) not in (2, 3):
             nearest = unknown("parameter", name, self._part.parameters)
             raise InputError(
-                f"this test has no limit ({nearest}). Give it a row, or `expect` if it only serves others"
+                f"this test has no limit ({nearest}). Give it a row or `limits`, or `expect` if it only serves others"
             )
-        if row and (method.when is not None or method.expect):
+        if row and (method.when is not None or method.expect or method.on_cells is not None):
             raise InputError(
-                "a row of the limit table is always tested, and takes neither `when` nor `expect`"
+                "a row of the limit table is always tested, and takes no `when`, `expect` or `on_cells`"
             )
         if row and row.span != method.functional:
             raise InputError(

@@ -12,11 +12,23 @@ from msgspec.structs import FieldInfo
 from ate.errors import InputError, at, unknown
 from ate.formulas.dimensions import check_unit
 from ate.formulas.expressions import expression
-from ate.methods.keys import LOGIC, OPEN, TIMES, Formula, Outputs, Step, cell_key
+from ate.methods.keys import (
+    ANY,
+    CELL_KEYS,
+    CHECK_STEP_KEYS,
+    LOGIC,
+    OPEN,
+    STEP_KEYS,
+    Formula,
+    Outputs,
+    Step,
+    cell_key,
+)
 from ate.parts import Part
 
 S = TypeVar("S", bound=Struct)
 
+MOST_PULSES = 1000
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _fields: Callable[[type], tuple[FieldInfo, ...]] = cache(msgspec.structs.fields)
 _SECONDS = (
@@ -28,6 +40,7 @@ _SECONDS = (
     "pulse",
     "apart",
     "again",
+    "average",
     "count",
 )
 # The unit of each key's formulas; None for any. Other keys are in the unit of the result, and steps in volts.
@@ -44,7 +57,7 @@ class FormulaChecker:
 
     def __init__(self, part: Part, tests: Collection[str], define: Step) -> None:
         self._part = part
-        self._cells = ["cell", *map(cell_key, range(1, len(part.taps)))]
+        self._cells = [*CELL_KEYS, *map(cell_key, range(1, len(part.taps)))]
         bounds = [f"{name}.{bound}" for name in part.parameters for bound in ("low", "typ", "high")]
         self._known = {*part.options, *tests, *bounds, *part.pins, "x"}
         self._units = dict.fromkeys(part.pins, "V") | {
@@ -80,6 +93,16 @@ class FormulaChecker:
             }
         if field.name in ("loads", "outputs"):
             return {pin: self._of_pin(pin, formula, unit) for pin, formula in value.items()}
+        if field.name == "limits":
+            bounds = {name: getattr(value, name) for name in ("low", "typ", "high")}
+            checked = {
+                name: self._formula(bound, unit) for name, bound in bounds.items() if bound is not None
+            }
+            return msgspec.structs.replace(value, **checked)
+        if field.name == "floating":
+            for pin in value:
+                self._check_pin(pin)
+            return value
         if field.type in (Formula, Formula | None):
             return self._formula(value, unit)
         if field.type == list[Formula]:
@@ -87,7 +110,7 @@ class FormulaChecker:
         if field.type == Step:
             return self._step(value)
         if field.type == list[Step]:
-            return [self._step(step) for step in value]
+            return [self._step(step, of_check=field.name == "steps") for step in value]
         if field.name == "vary":
             self._check_pin(value, self._cells)
             return self._as_cell(value)
@@ -112,17 +135,22 @@ class FormulaChecker:
         self._used |= parsed.names
         return parsed.text if parsed.names else parsed({})
 
-    def _step(self, step: Step) -> Step:
+    def _step(self, step: Step, of_check: bool = False) -> Step:
         checked: Step = {}
         for key, level in step.items():
-            self._check_pin(key, ("cells", *self._cells, *TIMES))
+            self._check_pin(key, ("cells", *self._cells, *STEP_KEYS))
             with at(key):
-                if level in LOGIC:
-                    self._check_outputs({key: str(level)})
-                if key in self._part.pins and level in (*LOGIC, OPEN, key):
+                if not of_check and (key in CHECK_STEP_KEYS or level == ANY):
+                    raise InputError("this is only for the `steps` of a check")
+                if level in (*LOGIC, ANY):
+                    self._check_output(key)
+                if key in self._part.pins and level in (*LOGIC, ANY, OPEN, key):
                     checked[key] = level
                 else:
-                    checked[self._as_cell(key)] = self._formula(level, "s" if key in TIMES else "V")
+                    checked[self._as_cell(key)] = self._formula(level, STEP_KEYS.get(key, "V"))
+        repeat = checked.get("repeat")
+        if repeat is not None and ("pulse" not in checked or repeat not in range(1, MOST_PULSES + 1)):
+            raise InputError(f"repeat: takes a whole number from 1 to {MOST_PULSES}, in a step with `pulse`")
         return checked
 
     def _of_pin(self, pin: str, formula: Formula, unit: str | None) -> Formula:
@@ -137,10 +165,13 @@ class FormulaChecker:
 
     def _check_outputs(self, outputs: Outputs) -> None:
         for pin, level in outputs.items():
-            if pin not in self._outputs:
-                raise InputError(f"{unknown('output', pin, self._outputs)} Outputs are named in `outputs`")
+            self._check_output(pin)
             if level not in LOGIC:
                 raise InputError(f'{pin} can be "high" or "low", not {level!r}')
+
+    def _check_output(self, pin: str) -> None:
+        if pin not in self._outputs:
+            raise InputError(f"{unknown('output', pin, self._outputs)} Outputs are named in `outputs`")
 
     def _check_pin(self, key: str, others: Sequence[str] = ()) -> None:
         if key not in self._part.pins and key not in others:

@@ -33,6 +33,8 @@ class Plan:
     shared: frozenset[str]  # the names that the settings use
     bins: dict[str, Bin]  # by the test that fails
     hash: str
+    waivers: dict[str, str]  # of structural defects: the reason, by the defect's name
+    no_effect: dict[str, str]
 
 
 def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
@@ -45,6 +47,9 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
         sections = convert(data, Sections)
         if len(sections.tests) + len(sections.templates) + len(sections.define) > MOST_TESTS:
             raise InputError(f"a plan may have at most {MOST_TESTS} tests, templates and definitions")
+        for name, reason in (*sections.waivers.items(), *sections.no_effect.items()):
+            if not reason.strip():
+                raise InputError(f"the defect {name!r} is excused without a reason")
         reader = EntryReader(
             part, sections, {key: data[key] for key in data if key not in Sections.__struct_fields__}
         )
@@ -54,20 +59,21 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
         with gathered() as gather:
             for name in sections.tests:
                 with gather, at(f"tests.{name}"):
-                    entries[name] = reader.entry(name)
+                    for entry in reader.entries(name):
+                        if entry.name in entries:
+                            raise InputError(f"another loop also makes a test called {entry.name}")
+                        entries[entry.name] = entry
             for name in part.parameters:
                 with gather:
                     if name not in sections.tests:
                         raise InputError(f"{name} has limits but no test; add [tests.{name}]")
+        if len(entries) > MOST_TESTS:
+            raise InputError(f"its loops come to more than {MOST_TESTS} tests")
         _check_needs(entries)
-        kinds = {kind: name for name, kind in METHODS.items()}
-        methods = {
-            name: kinds[type(entry.method)]
-            for name, entry in entries.items()
-            if entry.reported and name != CONTACT
-        }
-        bins = assign(sections.bins, methods)
-    return Plan(path, reader.settings, entries, reader.shared, bins, digest)
+        bins = _bins(sections, entries)
+    return Plan(
+        path, reader.settings, entries, reader.shared, bins, digest, sections.waivers, sections.no_effect
+    )
 
 
 def _with_shipped(data: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -81,7 +87,24 @@ def _with_shipped(data: dict[str, Any], path: Path) -> dict[str, Any]:
     return shipped | data | {key: shipped.get(key, {}) | data[key] for key in tables}
 
 
+def _bins(sections: Sections, entries: dict[str, Entry]) -> dict[str, Bin]:
+    """The tests of one loop share a bin."""
+    kinds = {kind: name for name, kind in METHODS.items()}
+    reported = [entry for entry in entries.values() if entry.reported and entry.name != CONTACT]
+    bins = assign(sections.bins, {entry.group: kinds[type(entry.method)] for entry in reported})
+    return bins | {entry.name: bins[entry.group] for entry in reported}
+
+
 def _check_needs(entries: dict[str, Entry]) -> None:
+    for entry in entries.values():
+        for name in (*entry.needs, entry.method.follows):
+            if name is not None and name not in entries:
+                raise InputError(
+                    f"tests.{entry.group}: {name} is a loop, so it has no one result to use or follow"
+                )
+        for name in entry.needs:
+            if entries[name].method.on_cells is not None:
+                raise InputError(f"tests.{entry.group}: cannot use {name}, which does not run on every cell")
     depths: dict[str, int] = {}
     try:
         for name in TopologicalSorter({name: entry.needs for name, entry in entries.items()}).static_order():

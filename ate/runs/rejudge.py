@@ -10,9 +10,11 @@ from msgspec.structs import replace
 
 from ate.errors import InputError
 from ate.formulas.expressions import expression
+from ate.methods.keys import Formula, OwnLimits
 from ate.parts import Part, list_parts, load_part
 from ate.plans import Entry, load_plan
 from ate.runs.describe import bands, guard_band_notes
+from ate.sequencer.bands import BAND_SUFFIX, borrowed_limit, unjudged
 from ate.sequencer.job import LARGEST_GUARD_BAND
 from ate.sequencer.review import MOST_OF_WINDOW
 from ate.sequencer.run import timestamp
@@ -26,6 +28,8 @@ from reports.records import Result, Run, Unit, Verdict, overall
 from reports.records.bins import UNFINISHED_BIN, bin_of
 from reports.records.judging import GUARD_BAND_NOTE, judge
 from reports.storage.store import FILE_NAME, Store
+
+_Values = Mapping[tuple[str, int | None], float | None]  # a unit's, by parameter and cell
 
 
 def rejudge(
@@ -150,16 +154,22 @@ class _Rules:
             self._fitted[board] = self._load({**self.options, **dict(board)}, self.limits, self.library)
         part = self._fitted[board]
         values = {(result.parameter, result.cell): result.value for result in unit.results}
-        results = [self._result(result, part, unit.temp_c, values) for result in unit.results]
+        names = {result.parameter for result in unit.results}
+        band_rows = {name + BAND_SUFFIX for name in names} - self.plan.entries.keys()
+        results = []
+        for old in unit.results:
+            if old.parameter not in band_rows:  # those are worked out anew
+                results += self._rows(old, part, unit.temp_c, values)
         unit = replace(unit, results=results)
         if unit.bin == UNFINISHED_BIN:  # never finished, and so it stays
             return unit
-        tested = {result.parameter for result in results}
-        results += [
-            Result(parameter=name, verdict=Verdict.NOT_RUN, note="the original run did not test it")
-            for name, entry in self.plan.entries.items()
-            if name not in tested and self._due(entry, part, unit.temp_c)
-        ]
+        for name, entry in self.plan.entries.items():
+            untested = [cell for cell in entry.cells or [None] if (name, cell) not in values]
+            if untested and self._due(entry, part, unit.temp_c):
+                note = "the original run did not test it"
+                results += [
+                    Result(parameter=name, cell=cell, verdict=Verdict.NOT_RUN, note=note) for cell in untested
+                ]
         unit.verdict = overall(result.verdict for result in results)
         unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, self.plan.bins)
         return unit
@@ -170,21 +180,33 @@ class _Rules:
             return False
         if not entry.method.due_at(temp, self.run.temps):
             return False
-        if entry.method.when is None:
-            return True
-        when, names = expression(entry.method.when), dict(part.options)
-        for name in when.names - names.keys():
-            parameter, _, bound = name.partition(".")
-            if parameter not in part.parameters:
-                return True
-            if (value := getattr(part.guide(parameter, NOMINAL_C), bound or "typ")) is None:
-                raise InputError(f"{entry.name}: {parameter} has no {bound or 'typ'} limit")
-            names[name] = value
-        return bool(when(names))
+        return entry.method.when is None or _from_limits(entry.method.when, part, NOMINAL_C) != 0
 
-    def _result(
-        self, old: Result, part: Part, temp: float, values: Mapping[tuple[str, int | None], float | None]
-    ) -> Result:
+    def _rows(self, old: Result, part: Part, temp: float, values: _Values) -> list[Result]:
+        entry = self.plan.entries.get(old.parameter)
+        if entry and entry.method.limits:
+            return [self._by_own_limits(old, entry, entry.method.limits, part, temp)]
+        needs = part.parameters[old.parameter].needs if old.parameter in part.parameters else ()
+        needed = {name: values.get((name, old.cell or 1), values.get((name, None))) for name in sorted(needs)}
+        new = self._result(old, part, temp, needed)
+        known = {name: value for name, value in needed.items() if value is not None}
+        band_row = unjudged(part, new, temp, self.run.temps, known, self.guard_band)
+        return [new, band_row] if band_row else [new]
+
+    def _by_own_limits(self, old: Result, entry: Entry, own: OwnLimits, part: Part, temp: float) -> Result:
+        """For a test whose limits stand in the plan. One that follows another result stays as it was."""
+        if old.value is None or borrowed_limit(part, entry, temp):
+            return old
+        new = replace(old, note="" if old.note == GUARD_BAND_NOTE else old.note)
+        for bound in ("low", "typ", "high"):
+            formula = getattr(own, bound)
+            if formula is not None and (value := _from_limits(formula, part, temp)) is not None:
+                setattr(new, bound, value)
+        judge(new, guard_band=self.guard_band)
+        return new
+
+    def _result(self, old: Result, part: Part, temp: float, needed: Mapping[str, float | None]) -> Result:
+        """`needed` holds this chip's values that the limits refer to."""
         parameter = part.parameters.get(old.parameter)
         if parameter is None or (parameter.span and old.verdict is Verdict.FAIL):
             return old
@@ -192,10 +214,6 @@ class _Rules:
             raise InputError(
                 f"{part.files[0]}: {old.parameter} is in {parameter.unit}, but was stored in {old.unit}"
             )
-        needed = {
-            name: values.get((name, (old.cell or 1) if part.parameters[name].per_cell else None))
-            for name in sorted(parameter.needs)
-        }
         known = {name: value for name, value in needed.items() if value is not None}
         limit = part.limit(old.parameter, temp, known)
         new = replace(old, low=None, typ=None, high=None, source="", by_design=False)
@@ -227,6 +245,20 @@ class _Rules:
         if self.original is None or name not in self.original.parameters:
             return None
         return self.original.guide(name, temp).vdd
+
+
+def _from_limits(formula: Formula, part: Part, temp: float) -> float | None:
+    """The value of a formula of options and limits. None if it needs anything else, such as a chip's result."""
+    parsed, names = expression(formula), dict(part.options)
+    for name in parsed.names:
+        parameter, _, bound = name.partition(".")
+        if bound and parameter in part.parameters:
+            names[name] = getattr(part.guide(parameter, temp), bound)
+            if names[name] is None:
+                raise InputError(f"{parameter} has no {bound} limit")
+        elif name in part.parameters or name not in names:
+            return None
+    return parsed(names)
 
 
 def _reaches_past(one: Result, other: Result) -> bool:

@@ -10,8 +10,10 @@ from ate.methods.derived import name_at
 from ate.methods.dut import Dut
 from ate.methods.memory import ChipMemory, SiteMemory
 from ate.plans.bins import CONTACT
+from ate.sequencer.bands import borrowed_limit, unjudged
 from ate.sequencer.job import Job, Key
 from instruments.errors import InstrumentError
+from instruments.roles import Reading
 from reports.records import Result, Verdict
 from reports.records.judging import judge
 
@@ -43,37 +45,36 @@ class ChipTest:
     ) -> None:
         self._job, self._bench, self._temp = job, bench, temp
         self._report, self._earlier = report, earlier
-        self._memory = ChipMemory(memory, temp)
+        self._memory = ChipMemory(memory)
         self._results: dict[Key, Result] = {}
         self._skip_reason = ""  # why no further test is run
         self._first_failure = ""
-        self._last_completed: str | None = (
-            None  # the test that has just run to its end, and left the chip powered
-        )
+        self._last_completed: Key | None = None  # it has just run to its end, and left the chip powered
         self.fault: InstrumentError | StoppedError | None = None
 
     def run(self) -> None:
         """Leaves a result for every selected test, and the chip powered for the caller to release."""
         job = self._job
-        if CONTACT in job.plan.entries and self._result((CONTACT, None)).verdict is Verdict.FAIL:
+        if CONTACT in job.plan.entries and self.result((CONTACT, None)).verdict is Verdict.FAIL:
             self._skip_reason = "the contact check failed, so the chip was not powered"
         for key in job.selected:
             if self._method(key).due_at(self._temp, job.temps):
-                self._result(key)
+                self.result(key)
             if self._first_failure and not job.characterize and not self._skip_reason:
                 self._skip_reason = f"screening stopped when {self._first_failure} failed"
 
     def _method(self, key: Key) -> Method:
         return self._job.plan.entries[key[0]].method
 
-    def _result(self, key: Key) -> Result:
+    def result(self, key: Key) -> Result:
         """Run a test, unless it has been run, after those that it needs."""
         if key in self._results:
             return self._results[key]
         needed = {}
         if not self._skip_reason:
-            needed = {name: self._result((name, cell)) for name, cell in self._job.needs(key)}
+            needed = {name: self.result((name, cell)) for name, cell in self._job.needs(key)}
         result, *extras = self._test(key, needed)
+        self._excuse_borrowed_limit(result)
         self._results[key] = result
         if result.verdict is Verdict.FAIL and not self._first_failure:
             self._first_failure = result.parameter
@@ -85,6 +86,14 @@ class ChipTest:
                 result
             )  # measured only for another test's sake, but it condemns the chip or the bench
         return result
+
+    def _excuse_borrowed_limit(self, result: Result) -> None:
+        """A chip never fails by limits that do not hold at its temperature."""
+        borrowed = borrowed_limit(self._job.part, self._job.plan.entries[result.parameter], self._temp)
+        if borrowed and result.verdict is Verdict.FAIL:
+            result.verdict = Verdict.NOT_RUN
+            reason = f"not judged, as {borrowed} has no limit at {self._temp:g} °C"
+            result.note = f"{reason}: {result.note}" if result.note else reason
 
     def _test(self, key: Key, needed: dict[str, Result]) -> list[Result]:
         """Whatever happens becomes a result."""
@@ -117,16 +126,30 @@ class ChipTest:
         return [self._record(key, inputs, Measured(note=note), verdict)]
 
     def _measure(self, key: Key, inputs: _Inputs) -> list[Result]:
+        """The test's own result, and any rows that go with it."""
         job, method = self._job, self._method(key)
         self._add_other_temperatures(key, inputs)
-        if not (job.characterize and job.fast and method.test_mode and method.reports_test_mode_shift):
-            return [self._attempt(key, inputs, test_mode=job.fast)]
-        try:
-            quick = self._attempt(key, inputs, test_mode=True)
-        except Failure:
-            return [self._attempt(key, inputs, test_mode=False)]
-        normal = self._attempt(key, inputs, test_mode=False, guess=quick.value)
-        return [normal, _shift(quick, normal)]
+        setup = job.setup(key, self._temp, inputs.values)
+        dut = Dut(setup, self._bench, self._memory, inputs.uncertainties)
+        measured = self._measure_powered(key, dut) if method.powered else method.measure(dut)
+        result = self._record(key, inputs, measured)
+        if method.limits is not None:
+            limit = setup.limit
+            result.low, result.typ, result.high, result.source = (
+                limit.low,
+                limit.typ,
+                limit.high,
+                limit.source,
+            )
+            judge(result, guard_band=job.guard_band)
+        conditions = (result.conditions, method.applied(setup), measured.conditions)
+        result.conditions = ". ".join(filter(None, conditions))
+        rows = [result]
+        if measured.test_mode_shift:
+            rows.append(_shift(result, measured.test_mode_shift))
+        if row := unjudged(job.part, result, self._temp, job.temps, inputs.values, job.guard_band):
+            rows.append(row)
+        return rows
 
     def _add_other_temperatures(self, key: Key, inputs: _Inputs) -> None:
         method = self._method(key)
@@ -139,18 +162,10 @@ class ChipTest:
                         raise UnableError(f"needs a value of {name} at {temp:g} °C")
                     inputs.add(name_at(name, temp), result)
 
-    def _attempt(self, key: Key, inputs: _Inputs, test_mode: bool, guess: float | None = None) -> Result:
-        method = self._method(key)
-        setup = self._job.setup(key, self._temp, inputs.values, test_mode)
-        dut = Dut(setup, self._bench, self._memory, inputs.uncertainties, guess)
-        measured = self._measure_powered(method, dut) if method.powered else method.measure(dut)
-        result = self._record(key, inputs, measured)
-        result.conditions = ". ".join(filter(None, (result.conditions, method.applied(setup))))
-        return result
-
-    def _measure_powered(self, method: Method, dut: Dut) -> Measured:
-        stimulus, needs = self._bench.stimulus, method.needs(dut.setup)
-        follows_on = dut.setup.fast and method.follows is not None and method.follows == self._last_completed
+    def _measure_powered(self, key: Key, dut: Dut) -> Measured:
+        method, stimulus = self._method(key), self._bench.stimulus
+        needs, leader = method.needs(dut.setup), self._job.leader(key)
+        follows_on = dut.setup.fast and leader is not None and leader == self._last_completed
         self._last_completed = None
         if not (follows_on and stimulus.carry_on(needs)):
             dut.power_up(needs)
@@ -160,7 +175,7 @@ class ChipTest:
             stimulus.check_load()  # a short says more than what it led to
             raise
         stimulus.check_load(only_moved=True)
-        self._last_completed = dut.setup.name
+        self._last_completed = key
         return self._at_table_supply(dut, measured)
 
     def _at_table_supply(self, dut: Dut, measured: Measured) -> Measured:
@@ -201,14 +216,13 @@ class ChipTest:
         return result
 
 
-def _shift(quick: Result, normal: Result) -> Result:
-    assert quick.value is not None and normal.value is not None
+def _shift(result: Result, shift: Reading) -> Result:
     return Result(
-        parameter=f"{normal.parameter}_shift",
-        cell=normal.cell,
+        parameter=f"{result.parameter}_shift",
+        cell=result.cell,
         verdict=Verdict.INFO,
-        value=quick.value - normal.value,
-        unit=normal.unit,
-        uncertainty=(quick.uncertainty or 0.0) + (normal.uncertainty or 0.0),
-        description=f"{normal.parameter} in test mode, less its value in normal mode",
+        value=shift.value,
+        unit=result.unit,
+        uncertainty=shift.uncertainty,
+        description=f"{result.parameter} in test mode, less its value in normal mode",
     )

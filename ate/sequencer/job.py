@@ -1,6 +1,6 @@
 """What a run is asked to do, checked in full before anything is powered."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import fmean
@@ -20,9 +20,11 @@ Key = tuple[str, int | None]  # a test, and its cell if it has one
 LARGEST_GUARD_BAND = 10
 
 
-def _plain_limit(low: float | None = None, typ: float | None = None, high: float | None = None) -> Limit:
+def _plain_limit(
+    low: float | None = None, typ: float | None = None, high: float | None = None, source: str = ""
+) -> Limit:
     """One that comes from no table."""
-    return Limit(low, typ, high, source="", by_design=False, conditions="", vdd=None, per_vdd=0.0)
+    return Limit(low, typ, high, source=source, by_design=False, conditions="", vdd=None, per_vdd=0.0)
 
 
 @dataclass
@@ -72,19 +74,22 @@ class Job:
         for entry in entries.values():
             if entry.name not in names or not self._applies(entry):
                 continue
-            for cell in self._cells(entry):
-                leader = (entry.method.follows or "", cell)
+            for cell in entry.cells or [None]:
+                leader = self.leader((entry.name, cell))
                 place = keys.index(leader) + 1 if leader in keys else len(keys)
                 keys.insert(place, (entry.name, cell))
         return keys
 
     def needs(self, key: Key) -> list[Key]:
         """The results that a test uses. Those of another per-cell test are its own cell's, or cell 1's."""
-        name, cell = key
-        entries = self.plan.entries
-        return [(need, (cell or 1) if entries[need].per_cell else None) for need in entries[name].needs]
+        return [self._on_same_cell(name, key) for name in self.plan.entries[key[0]].needs]
 
-    def setup(self, key: Key, temp: float, results: Mapping[str, float], test_mode: bool = False) -> Setup:
+    def leader(self, key: Key) -> Key | None:
+        """The test that this one follows."""
+        follows = self.plan.entries[key[0]].method.follows
+        return None if follows is None else self._on_same_cell(follows, key)
+
+    def setup(self, key: Key, temp: float, results: Mapping[str, float]) -> Setup:
         """`results` are this chip's values of the tests that it needs."""
         name, cell = key
         part, entry = self.part, self.plan.entries[name]
@@ -97,10 +102,11 @@ class Job:
             cell=cell or 1,
             unit=entry.unit,
             limit=part.guide(name, temp, results) if name in part.parameters else _plain_limit(),
-            names={**part.options, **results, **self._bounds(entry, temp, results)},
+            names={**part.options, **results, **self.bounds(entry.names, temp, results)},
             swept=self.swept,
             fast=self.fast,
-            test_mode=test_mode,
+            characterize=self.characterize,
+            guard_band=self.guard_band if entry.reported else 0.0,
         )
         if entry.method.powered:
             volts = pin_volts(part.taps, setup.ready.state)
@@ -110,19 +116,22 @@ class Job:
         if entry.method.expect:
             low, *typical, high = sorted(map(setup.value, entry.method.expect))
             setup.limit = _plain_limit(low, typical[0] if typical else None, high)
+        if own := entry.method.limits:
+            bounds = [None if bound is None else setup.value(bound) for bound in (own.low, own.typ, own.high)]
+            setup.limit = _plain_limit(bounds[0], bounds[1], bounds[2], own.source)
         return setup
 
-    def typical_setup(self, key: Key, temp: float, test_mode: bool = False) -> Setup:
+    def typical_setup(self, key: Key, temp: float) -> Setup:
         """The test as it would be for a typical chip."""
         results = {need[0]: self._typical_value(need, temp) for need in self.needs(key)}
-        return self.setup(key, temp, results, test_mode)
+        return self.setup(key, temp, results)
 
     def unable(self, temp: float) -> dict[Key, str]:
         """The tests that this bench cannot do, and why."""
         if temp not in self._unable:
             reasons: dict[Key, str] = {}
             with gathered() as gather:
-                for key in self._with_needs(self.selected):
+                for key in self.with_needs(self.selected):
                     lacking = [need for need in self.needs(key) if need in reasons]
                     with gather:
                         if reason := self._review(key, temp):
@@ -134,13 +143,19 @@ class Job:
 
     @cached_property
     def _named(self) -> list[str]:
-        reported = [name for name, entry in self.plan.entries.items() if entry.reported]
-        return [match("parameter", name, reported) for name in self.only]
+        """The tests that `only` names. A loop's name stands for all of its tests."""
+        reported = [entry for entry in self.plan.entries.values() if entry.reported]
+        known = dict.fromkeys(name for entry in reported for name in (entry.group, entry.name) if name)
+        named = [match("parameter", name, known) for name in self.only]
+        return [entry.name for entry in reported if entry.name in named or entry.group in named]
 
-    def _bounds(self, entry: Entry, temp: float, results: Mapping[str, float]) -> dict[str, float]:
-        """The limits that an entry's formulas name, such as `VCU.high`."""
+    def _on_same_cell(self, name: str, key: Key) -> Key:
+        return name, (key[1] or 1) if self.plan.entries[name].cells else None
+
+    def bounds(self, names: Iterable[str], temp: float, results: Mapping[str, float]) -> dict[str, float]:
+        """The limits among these names, such as `VCU.high`."""
         bounds = {}
-        for name in entry.names:
+        for name in names:
             parameter, _, bound = name.partition(".")
             if bound:
                 bounds[name] = getattr(self.part.guide(parameter, temp, results), bound)
@@ -149,18 +164,11 @@ class Job:
         return bounds
 
     def _applies(self, entry: Entry) -> bool:
-        if entry.method.when is None or entry.name in self._named:
+        if entry.method.when is None or (entry.name == entry.group and entry.name in self._named):
             return True
         return bool(self.typical_setup((entry.name, None), NOMINAL_C).value(entry.method.when))
 
-    def _cells(self, entry: Entry) -> Sequence[int | None]:
-        if not entry.per_cell:
-            return [None]
-        if entry.method.screen_cell and not self.characterize:
-            return [entry.method.screen_cell]
-        return range(1, len(self.part.taps))
-
-    def _with_needs(self, keys: Sequence[Key]) -> list[Key]:
+    def with_needs(self, keys: Sequence[Key]) -> list[Key]:
         """These tests, each after those that it needs."""
         found: dict[Key, None] = {}
 
@@ -189,10 +197,7 @@ class Job:
                 self.typical_setup(key, temp)
                 return None
             try:
-                if self.characterize or not self.fast:
-                    review(entry.method, self.typical_setup(key, temp))
-                if self.fast:
-                    review(entry.method, self.typical_setup(key, temp, test_mode=True))
+                review(entry.method, self.typical_setup(key, temp))
             except UnableError as why:
                 return str(why)
             except RatingError as why:

@@ -4,6 +4,7 @@ import math
 
 from ate.bench.guard import Guard, check_state
 from ate.bench.routing import find_route, source_levels
+from ate.bench.terminals import SourceRole
 from ate.errors import UnableError
 from ate.methods.base import Method
 from ate.methods.setup import Setup
@@ -14,13 +15,19 @@ MOST_OF_WINDOW = 0.25  # an uncertainty beyond this share of the limits' width c
 
 def review(method: Method, setup: Setup) -> None:
     """Raises `RatingError` if the test must not be run, and `UnableError` if this bench cannot run it."""
-    needs = method.needs(setup)
-    for state in needs.states:  # whether or not this bench could get there
-        check_state(setup.part, state)
-    route = find_route(setup.wiring, needs)
-    for state in needs.states:
-        target = source_levels(setup.wiring, route, state)
-        Guard(setup.wiring, route, target.keys()).admit(target)
+    power_ups = [method.needs(setup), *method.further_needs(setup)]
+    for needs in power_ups:
+        for state in needs.states:  # whether or not this bench could get there
+            check_state(setup.part, state)
+    for needs in power_ups:
+        route = find_route(setup.wiring, needs)
+        guards: dict[frozenset[SourceRole], Guard] = {}
+        for state in needs.states:
+            target = source_levels(setup.wiring, route, state)
+            sources = frozenset(target)
+            if sources not in guards:
+                guards[sources] = Guard(setup.wiring, route, sources)
+            guards[sources].admit(target)
     uncertainty, window = method.accuracy(setup), _width(setup.limit.low, setup.limit.high)
     if uncertainty > MOST_OF_WINDOW * window:
         good_to, wide = (

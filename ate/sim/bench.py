@@ -10,7 +10,7 @@ from ate.bench.terminals import METER_HI, METER_LO, scope_net, tap_net
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, at, match
 from ate.parts import Component, Part
-from ate.sim.chipfile import load_chip_file
+from ate.sim.chipfile import ChipFile, load_chip_file
 from ate.sim.model import build_model, high
 from ate.sim.truth import ROOM_C, Population
 from instruments.clock import Clock
@@ -101,6 +101,11 @@ class SimBench:
         self.manager = visa.manager(
             {instruments[name].address: twin for name, twin in self.twins.items()}, clock
         )
+
+    def use_chip_file(self, file: ChipFile) -> None:
+        """Build the chips that are loaded from now on like this. It must sense the same pins as the part's own."""
+        self.population = Population(self.part, file)
+        self._model = build_model(self.part, file, self.population.draw(None, {})(ROOM_C))
 
     def truth(self, serial: str, temp: float = ROOM_C) -> dict[str, float]:
         """A chip's true values, for tests of the methods."""

@@ -104,9 +104,7 @@ class Population:
                     beyond = end + (end - typical[name]) * rng.uniform(0.3, 0.6)
                     choices.append((name, beyond if beyond * end > 0.5 * end * end else end / 2))
         name, value = rng.choice(choices)
-        # A screen times one cell, as the counter is one for all.
-        keys = self.keys(name) if self.part.parameters[name].unit == "s" else [rng.choice(self.keys(name))]
-        return dict.fromkeys(keys, value)
+        return {rng.choice(self.keys(name)): value}
 
     def _values(self, places: _Draw, planted: Values, temp: float) -> Values:
         values = self.part.options | {"T": temp}

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -136,6 +136,8 @@ class Chip:
         self.powered = False
         self.next_event = math.inf  # when a timer next runs out
         self.values_at = values
+        # For fault simulation: told of each combination that the chip comes to, and of every name's value there.
+        self.observer: Callable[[Hashable, Mapping[str, float]], None] | None = None
         self._states: frozenset[str] = frozenset()  # those that are on
         self._counts: dict[int, _Count] = {}  # by the index of the rule
         self._signs = bytes(len(model.comparators))
@@ -194,6 +196,8 @@ class Chip:
             names = self._names(attached)
             logic = _Logic(names, self._active_rules(names), self._branches(names))
             self._known[key] = logic
+        if self.observer:
+            self.observer(key, logic.names)
         return logic
 
     def _names(self, attached: Attached) -> dict[str, float]:

@@ -76,6 +76,7 @@ class Circuit:
         self._modes = [Mode.OPEN] * count
         self._moves: dict[int, list[Corner]] = {}  # a moving source's last corner, and those ahead of it
         self._closed: dict[str, Set[int]] = {}  # the closed relays of each switch
+        self._charges: dict[int, float] = {}  # out of each source whose current is being averaged
         self._earthed: set[int] = set()  # the sources whose LO is tied to earth
         self._loads = [0.0] * len(self._probes)  # in siemens
         self._histories: dict[int, MutableSequence[float]] = {}  # of the probes that are recording
@@ -179,6 +180,15 @@ class Circuit:
         in_compliance = self._modes[source] in (Mode.SOURCE_LIMIT, Mode.SINK_LIMIT)
         return volts, amps, in_compliance
 
+    def mean_amps(self, source: int, seconds: float) -> float:
+        """Let that time pass, and give the mean current out of a source's HI."""
+        self.advance()
+        start, self._charges[source] = self.now, 0.0
+        self.clock.sleep(seconds)
+        self.advance()
+        charge = self._charges.pop(source)
+        return charge / (self.now - start) if self.now > start else self.read(source)[1]
+
     def setting(self, source: int) -> float:
         """The level that a source is heading for; 0 if it is open."""
         if source in self._moves:
@@ -221,6 +231,7 @@ class Circuit:
         end, chip = self.clock.now(), self.chip
         while self.now < end:
             event = chip.next_event if chip else math.inf
+            began, results = self.now, self._results
             if self._moves:
                 next_corners = [corners[1][0] for corners in self._moves.values()]
                 self._move(min(end, event, *next_corners), event)
@@ -229,6 +240,8 @@ class Circuit:
             else:
                 self.now = max(event, self.now + SHORTEST_STEP_S)
                 self._settle()
+            for source in self._charges:
+                self._charges[source] += results.item(self._amps_at + source) * (self.now - began)
 
     def _move(self, stop: float, event: float) -> None:
         """Take the moving sources towards `stop`, but no further than the first comparator that changes.

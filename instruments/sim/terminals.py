@@ -55,6 +55,9 @@ class _Output:
     def read(self) -> tuple[float, float, bool]:
         return self._circuit.read(self._index)
 
+    def mean_amps(self, seconds: float) -> float:
+        return self._circuit.mean_amps(self._index, seconds)
+
 
 class _Probe:
     def __init__(self, circuit: Circuit, index: int) -> None:

@@ -31,6 +31,9 @@ class SourceTerminals(Protocol):
     def read(self) -> tuple[float, float, bool]:
         """Now: the true volts across it, the amps out of HI, and whether it is at its limit."""
 
+    def mean_amps(self, seconds: float) -> float:
+        """Let that time pass, and give the mean current out of HI."""
+
 
 class ProbeTerminals(Protocol):
     """A voltmeter's or a scope's input."""

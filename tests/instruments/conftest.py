@@ -49,6 +49,10 @@ class Terminal:
         amps = max(-self.limit, min(self.limit, volts / self.ohms))
         return amps * self.ohms, amps, abs(amps) == self.limit
 
+    def mean_amps(self, seconds):
+        self.clock.sleep(seconds)
+        return self.read()[1]
+
     def load(self, ohms):
         self.input_ohms = ohms
 

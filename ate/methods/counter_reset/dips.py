@@ -39,6 +39,7 @@ class Dips:
         self.until = keys.until
         self.count = setup.value(keys.count)
         self.signal = setup.signal(keys.vary)
+        self.shortest = dut.bench.stimulus.shortest_pulse(self.signal)
         self.low = setup.stage({keys.vary: keys.low}).state
         self.high = setup.stage({keys.vary: keys.high}).state
         bottom, top = setup.volts(self.signal, self.low), setup.volts(self.signal, self.high)
@@ -83,7 +84,7 @@ class Dips:
         """From one dip on a fast timebase."""
         scope, stimulus = self.dut.bench.scope, self.dut.bench.stimulus
         bottom, top = self._probed()
-        width = max(_PROBE_DIP_S, stimulus.shortest_pulse())
+        width = max(_PROBE_DIP_S, self.shortest)
         for share in TRIGGER_SHARES:
             stimulus.move(self.high)
             trigger = EdgeTrigger(self.signal, bottom + share * (top - bottom), rising=False)

@@ -12,6 +12,7 @@ from ate.methods.search import Bracket
 from ate.methods.setup import Setup
 from ate.methods.stages import Stage
 
+DEFAULT_DELAY_S = 0.01
 _SMALL_STEP = 1e-4  # over which the slope of a `volts` formula is taken
 
 
@@ -23,7 +24,7 @@ class ThresholdKeys(Method, kw_only=True):
     until: Outputs = {}
     senses: str | None = None  # in place of `until`: the pin whose current changes
     then: list[Step] = []  # steps that make the level show
-    delay: Formula = 0.01  # the longest that the datasheet lets the chip take
+    delay: Formula | None = None  # the longest that the datasheet lets the chip take
     measured_delay: Formula | None = None  # what this chip takes
     jitter: Formula = 0.0  # how much longer it takes at times, as when it scans
     pulse: Formula | None = None
@@ -42,11 +43,14 @@ class Axis:
         self.wish = Bracket(self.sign * start, self.sign * to)
         low, high = setup.limit.low, setup.limit.high
         near, far = (low, high) if self.sign > 0 else (high, low)
-        self.limits = [self.sign * end for end in (near, far) if end is not None]
+        self.near = None if near is None else self.sign * near
+        self.far = None if far is None else self.sign * far
+        self.limits = [end for end in (self.near, self.far) if end is not None]
+        self.delay = setup.value(DEFAULT_DELAY_S if keys.delay is None else keys.delay)
         # Where a good chip switches.
         self.window = Bracket(
-            self.wish.below if near is None else self.sign * near,
-            self.wish.above if far is None else self.sign * far,
+            self.wish.below if self.near is None else self.near,
+            self.wish.above if self.far is None else self.far,
         )
 
     def stages(self, place: float) -> list[Stage]:

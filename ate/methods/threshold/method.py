@@ -1,25 +1,33 @@
-"""The `threshold` method."""
+"""The `threshold` method. A search suggests the value, and plain trials at the limits decide."""
 
 from typing import ClassVar
 
 from ate.bench.routing import find_route
 from ate.bench.state import Needs
-from ate.errors import InputError, UnableError
+from ate.errors import Failure, InputError, OverloadError, UnableError
 from ate.methods.base import Measured
+from ate.methods.confirmation import agrees, reconciled
 from ate.methods.dut import Dut
+from ate.methods.search import OutOfReachError
 from ate.methods.setup import Setup
 from ate.methods.threshold.axis import Axis, ThresholdKeys
+from ate.methods.threshold.confirm import Confirmation, confirm
 from ate.methods.threshold.prober import Prober
-from ate.methods.threshold.strategies import fast_search, stepped_sweep
+from ate.methods.threshold.strategies import fast_search, plain_search, stepped_sweep
+from instruments.roles import Reading
 
 _EXACT_PULSE = 2  # times a source's shortest pulse: under this, its edges are too much of the width
+_FROM_TEST_MODE = "Found in test mode, and confirmed at the limits in normal mode"
 
 
 class Threshold(ThresholdKeys, kw_only=True):
-    reports_test_mode_shift: ClassVar[bool] = True
+    searches_in_test_mode: ClassVar[bool] = True
 
     def gives(self) -> str:
         return "" if self.volts else "V"
+
+    def moves_the_cell(self) -> bool:
+        return self.vary == "cell"
 
     def needs(self, setup: Setup) -> Needs:
         """The states out to the farther limit, which must be inside the ratings. `to` is only a wish."""
@@ -34,13 +42,13 @@ class Threshold(ThresholdKeys, kw_only=True):
             *axis.stages(max([axis.wish.below, *axis.limits])),
             watched=self.until,
             ammeter=self.senses,
-            pulsed=axis.signal if self.pulse else None,
+            pulsed=frozenset([axis.signal] if self.pulse else []),
             scoped=tuple(self.until) if self.pulse else (),
             wishes=[stage.state for stage in axis.stages(axis.wish.above)],
         )
 
-    def applied(self, setup: Setup) -> str:
-        return "In test mode" if setup.test_mode and self.test_mode else ""
+    def further_needs(self, setup: Setup) -> list[Needs]:
+        return [self.needs(setup.in_test_mode())] if self._uses_test_mode(setup) else []
 
     def accuracy(self, setup: Setup) -> float:
         axis, wiring = Axis(setup, self), setup.wiring
@@ -56,5 +64,56 @@ class Threshold(ThresholdKeys, kw_only=True):
         return volts / abs(axis.slope(place))
 
     def measure(self, dut: Dut) -> Measured:
-        prober = Prober(dut, Axis(dut.setup, self))
-        return prober.measure(fast_search if dut.setup.fast else stepped_sweep)
+        # A detection is confirmed last and its release first, so that one trip serves both.
+        if self.follows:
+            confirmation = confirm(self._prober(dut))
+            found = self._search(dut)
+        else:
+            found = self._search(dut)
+            dut.power_up(self.needs(dut.setup))
+            confirmation = confirm(self._prober(dut))
+
+        wants_shift = dut.setup.characterize and self._uses_test_mode(dut.setup)
+        if found and agrees(found, confirmation.evidence) and not wants_shift:
+            return found
+        plain = self._measure_plainly(dut, confirmation, found.value if found else None)
+        if wants_shift and found:
+            plain = plain._replace(test_mode_shift=_difference(found, plain))
+        return reconciled(plain, confirmation.evidence, dut.setup.unit)
+
+    def _uses_test_mode(self, setup: Setup) -> bool:
+        return setup.fast and bool(self.test_mode)
+
+    def _prober(self, dut: Dut, guess: float | None = None) -> Prober:
+        return Prober(dut, Axis(dut.setup, self), guess)
+
+    def _search(self, dut: Dut) -> Measured | None:
+        """None if it finds nothing, which may be the fault of its short holds or of test mode."""
+        if self._uses_test_mode(dut.setup):
+            return self._search_in_test_mode(Dut(dut.setup.in_test_mode(), dut.bench, dut.memory))
+        try:
+            return self._prober(dut).measure(fast_search if dut.setup.fast else stepped_sweep)
+        except OutOfReachError:
+            return None
+
+    def _search_in_test_mode(self, dut: Dut) -> Measured | None:
+        dut.power_up(self.needs(dut.setup))
+        try:
+            return self._prober(dut).measure(fast_search)._replace(conditions=_FROM_TEST_MODE)
+        except OverloadError:
+            raise
+        except (OutOfReachError, Failure):
+            return None
+
+    def _measure_plainly(self, dut: Dut, confirmation: Confirmation, guess: float | None) -> Measured:
+        dut.power_up(self.needs(dut.setup))
+        prober = self._prober(dut, guess)
+        try:
+            return prober.measure(lambda prober: plain_search(prober, confirmation.hold))
+        except OutOfReachError as error:
+            raise Failure(prober.out_of_reach(error)) from None
+
+
+def _difference(first: Measured, second: Measured) -> Reading:
+    uncertainty = (first.uncertainty or 0.0) + (second.uncertainty or 0.0)
+    return Reading((first.value or 0.0) - (second.value or 0.0), uncertainty)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from ate.bench.readback import SAME_ERROR_V
-from ate.errors import Failure
 from ate.methods.base import Measured
 from ate.methods.dut import Dut
 from ate.methods.plots import Trial, trials_plot
@@ -16,33 +15,44 @@ from reports.units import engineering
 CELL_RESOLUTION_V = 0.8e-3
 STEPS_PER_WINDOW = 32  # the resolution for a pin, against the width of its limits
 COMPARATOR_NOISE_V = 0.2e-3  # allowed for the chip, from one trial to the next
+# A cell's comparator is slow near its threshold, and may look only now and then. A pin gets no such allowance,
+# since a slower detector may watch the same pin.
+CELL_ALLOWANCE_S = 0.1
 _MARGIN = 0.13  # of the limits' width: this far outside them, a good chip's answer is clear
 
 
 class Prober:
-    """Places are as set on the source. The source's own error, `offset`, is read back once and added at the end."""
+    """Places are as set on the source. The source's own error, `offset`, is read back once and added at the end.
 
-    def __init__(self, dut: Dut, axis: Axis) -> None:
-        self.dut, self.axis = dut, axis
+    `guess` is the likely value, if an earlier search gave one.
+    """
+
+    def __init__(self, dut: Dut, axis: Axis, guess: float | None = None) -> None:
+        self.dut, self.axis, self.guess = dut, axis, guess
         keys, wish, stimulus = axis.keys, axis.wish, dut.bench.stimulus
         share = stimulus.reach(axis.stages(wish.below)[-1].state, axis.stages(wish.above)[-1].state)
         self.reach = Bracket(wish.below, wish.below + share * wish.width)
         self.step = stimulus.step_of(axis.signal) / abs(axis.slope(axis.window.middle))
-        if keys.resolution:
-            wanted = dut.setup.value(keys.resolution)
-        elif isinstance(axis.signal, int):
-            wanted = CELL_RESOLUTION_V
-        else:
-            wanted = axis.window.width / STEPS_PER_WINDOW
-        self.resolution = max(wanted, self.step)
+        is_cell = isinstance(axis.signal, int)
+        usual = CELL_RESOLUTION_V if is_cell else axis.window.width / STEPS_PER_WINDOW
+        self.resolution = max(dut.setup.value(keys.resolution or usual), self.step)
         self.margin = _MARGIN * axis.window.width
+        self.delay = axis.delay
         self.jitter = dut.setup.value(keys.jitter)
+        self.comparator_allowance = CELL_ALLOWANCE_S if is_cell else 0.0
         self.hint = dut.memory.thresholds[dut.setup.name, dut.setup.test_mode]
         self.trials = make_trials(dut, axis, self.reach.above)
+        self.plain_hold: float | None = None  # once set, each trial starts from rest and is held this long
         self._known: dict[float, bool] = {}
         # Short of the near limit a good chip does not switch, so reading back there costs no recovery.
         self._read_back(self.on_grid(axis.window.below - self.margin))
-        self.offset = self._error.value / axis.slope(axis.window.middle)
+
+    @property
+    def offset(self) -> float:
+        return self._error.value / self.axis.slope(self.axis.window.middle)
+
+    def value_at(self, place: float) -> float:
+        return self.axis.sign * (place + self._error.value / self.axis.slope(place))
 
     def on_grid(self, place: float) -> float:
         """The nearest place in reach that the source can really make."""
@@ -50,11 +60,26 @@ class Prober:
             place = round(place / self.step) * self.step
         return min(max(place, self.reach.below), self.reach.above)
 
+    def acceptance_limits(self) -> tuple[float | None, float | None]:
+        """The places of the near and the far limit, moved inwards by any guard band."""
+        axis = self.axis
+        finest = Bracket(axis.window.middle, axis.window.middle + self.step)
+        guard = self.dut.setup.guard_band * self._uncertainty(finest)
+        near, far = axis.near, axis.far
+        if near is not None:
+            near += guard - self._error.value / axis.slope(near)
+        if far is not None:
+            far -= guard + self._error.value / axis.slope(far)
+        return near, far
+
     def switches(self, place: float) -> bool:
         """One trial, unless the place has been tried."""
         place = self.on_grid(place)
         if place not in self._known:
-            self._known[place] = self.trials.switches(place)
+            if self.plain_hold is None:
+                self._known[place] = self.trials.switches(place)
+            else:
+                self._known[place] = self.trials.switches_from_rest(place, self.plain_hold)
         return self._known[place]
 
     def forget_trials(self) -> None:
@@ -62,35 +87,29 @@ class Prober:
         self._known.clear()
 
     def measure(self, strategy: Callable[["Prober"], Bracket]) -> Measured:
+        """Raises `OutOfReachError` if the chip switches everywhere or nowhere."""
         axis = self.axis
-        try:
-            below, above = strategy(self)
-        except OutOfReachError as error:
-            end = self.reach.below if error.at_start else self.reach.above
-            what = "already at" if error.at_start else "never came, as far as"
-            where = engineering(axis.sign * end, axis.setup.unit)
-            raise Failure(f"{self.trials.effect} {what} {where}") from None
+        below, above = strategy(self)
         found = Bracket(self.on_grid(below), self.on_grid(above))
         if self._volts_from_read_back(found.middle) > SAME_ERROR_V:
             self._read_back(found.below)
         self.hint.place = found.middle + self.offset
-        return self._result(found)
-
-    def _result(self, found: Bracket) -> Measured:
-        axis = self.axis
-        slope = axis.slope(found.middle)
-        drift = self.dut.bench.read_back.gain_error(axis.signal) * self._volts_from_read_back(found.middle)
-        volts_error = self._error.uncertainty + drift + COMPARATOR_NOISE_V
-        uncertainty = (found.width + self.step) / 2 + volts_error / abs(slope)
-
-        def value_at(place: float) -> float:
-            return axis.sign * (place + self._error.value / slope)
-
-        value = value_at(found.middle)
-        trials = [Trial(value_at(place), switched) for place, switched in self.trials.log]
+        value = self.value_at(found.middle)
+        trials = [Trial(self.value_at(place), switched) for place, switched in self.trials.log]
         name = f"Cell {axis.signal}" if isinstance(axis.signal, int) else axis.signal
         plot = trials_plot(name, axis.setup.unit, trials, self.trials.effect, value)
-        return Measured(value, uncertainty, plot=plot)
+        return Measured(value, self._uncertainty(found), plot=plot)
+
+    def out_of_reach(self, error: OutOfReachError) -> str:
+        end = self.reach.below if error.at_start else self.reach.above
+        what = "already at" if error.at_start else "never came, as far as"
+        return f"{self.trials.effect} {what} {engineering(self.axis.sign * end, self.axis.setup.unit)}"
+
+    def _uncertainty(self, found: Bracket) -> float:
+        gain_error = self.dut.bench.read_back.gain_error(self.axis.signal)
+        drift = gain_error * self._volts_from_read_back(found.middle)
+        volts = self._error.uncertainty + drift + COMPARATOR_NOISE_V
+        return (found.width + self.step) / 2 + volts / abs(self.axis.slope(found.middle))
 
     def _volts_from_read_back(self, place: float) -> float:
         return abs(self.axis.level(place) - self.axis.level(self._read_at))

@@ -1,4 +1,4 @@
-"""Where to try next, and for how long: the datasheet's stepped sweep, and the fast search."""
+"""Where to try next, and for how long: the datasheet's stepped sweep, the fast search and the plain one."""
 
 import math
 
@@ -30,7 +30,7 @@ def stepped_sweep(prober: Prober) -> Bracket:
     else:
         step = prober.resolution
         margin = 2 * step
-    trials.first_look = trials.hold = setup.value(keys.delay) + prober.jitter
+    trials.first_look = trials.hold = prober.delay + prober.jitter
     span = Bracket(max(window.below - margin, reach.below), min(window.above + margin, reach.above - step))
     if found := sweep(prober.switches, span, step):
         return found
@@ -43,6 +43,39 @@ def stepped_sweep(prober: Prober) -> Bracket:
 def fast_search(prober: Prober) -> Bracket:
     """Look first where most chips switch. A wrong guess costs only time, since both ends get tried."""
     found = _search(prober)
+    if (
+        prober.axis.keys.measured_delay is None
+        and prober.trials.waits_for_chip
+        and prober.comparator_allowance
+    ):
+        found = _with_patience(prober, found)
+    return _refined(prober, found)
+
+
+def plain_search(prober: Prober, hold: float) -> Bracket:
+    """Each trial starts from rest, and is held as long as a confirmation."""
+    axis = prober.axis
+    likely = Bracket(axis.window.below - prober.offset, axis.window.above - prober.offset)
+    if prober.guess is not None:
+        centre = axis.sign * prober.guess - prober.offset
+        likely = Bracket(centre - prober.resolution / 2, centre + prober.resolution / 2)
+    prober.plain_hold = hold
+    return _refined(prober, find(prober.switches, likely, prober.reach, prober.resolution))
+
+
+def _with_patience(prober: Prober, found: Bracket) -> Bracket:
+    """A comparator that is slow near its threshold, or that samples, makes short holds read too far out."""
+    trials = prober.trials
+    trials.hold += prober.comparator_allowance
+    prober.forget_trials()
+    short_of_it = max(found.below - prober.resolution, prober.reach.below)
+    if not prober.switches(short_of_it):
+        return found
+    likely = Bracket(short_of_it - prober.margin, short_of_it)
+    return find(prober.switches, likely, prober.reach, prober.resolution)
+
+
+def _refined(prober: Prober, found: Bracket) -> Bracket:
     for limit in prober.axis.limits:
         if found.below - prober.step < limit - prober.offset < found.above + prober.step:
             return bisect(prober.switches, found, max(prober.resolution / _MARGINAL_REFINEMENT, prober.step))
@@ -77,8 +110,6 @@ def _search(prober: Prober) -> Bracket:
 def _likely(prober: Prober) -> tuple[float, float]:
     """The centre and the width of where most chips switch."""
     axis, typical = prober.axis, prober.dut.setup.limit.typ
-    if prober.dut.guess is not None:
-        return axis.sign * prober.dut.guess - prober.offset, prober.resolution
     centre, width = axis.window.middle, axis.window.width
     if len(axis.limits) == 2:
         width /= _LIKELY_SHARE
@@ -138,7 +169,7 @@ def _follow_outwards(prober: Prober) -> Bracket:
     _hold_for(prober, trials.took)
     found = bisect(prober.switches, Bracket(below, above), prober.resolution)
     # Out here a faster detector may have answered, so the gap's lower end must stand a long hold too.
-    long_hold = min(setup.timeout, 2 * setup.value(prober.axis.keys.delay) + prober.jitter)
+    long_hold = min(setup.timeout, 2 * prober.delay + prober.jitter)
     if long_hold > trials.hold:
         prober.forget_trials()
         trials.hold = long_hold

@@ -1,18 +1,21 @@
 """The trials of a threshold search: apply one level, see whether the chip switches, and put it back if so."""
 
 from ate.bench.capture import EdgeTrigger
+from ate.bench.meters import FINE_NPLC
 from ate.errors import Failure, UnableError
 from ate.methods.dut import Dut
 from ate.methods.keys import HIGH, in_words, opposite
 from ate.methods.outputs import MOST_LATE_LOOKS, TOO_SLOW
 from ate.methods.plots import Trial
-from ate.methods.readings import steady_amps
 from ate.methods.threshold.axis import Axis
 from ate.methods.traces import output_range
+from instruments.roles import Reading
 
 _LATEST_LOOK = 1.6  # times the hold; a plan keeps the hold under 0.58 of what the chip takes otherwise
 _PULSE_WINDOW_S, _AFTER_PULSE_S = 1e-3, 2e-3
+_REST_S = 0.05  # longer than a counter takes to reset
 _SENSE_NPLC = 0.1
+_SHORTEST_BURST_GAP_S = 0.03
 _FIRST_RANGE_A = 1e-5  # a larger current moves the SMU to a higher range
 _RANGE_HEADROOM = 1.2
 _CLEAR_CHANGE = 5  # uncertainties
@@ -20,6 +23,10 @@ _CLEAR_CHANGE = 5  # uncertainties
 
 class Trials:
     """Trials that hold a level and look at the outputs."""
+
+    waits_for_chip = (
+        True  # a longer hold only gives a slow chip its time, and does not change what a trial means
+    )
 
     def __init__(self, dut: Dut, axis: Axis) -> None:
         self.dut, self.axis, self.keys = dut, axis, axis.keys
@@ -36,6 +43,15 @@ class Trials:
         self.disturbed = switched or bool(self.keys.then)
         self.log.append(Trial(place, switched))
         return switched
+
+    def switches_from_rest(self, place: float, hold: float) -> bool:
+        """A trial that starts from a cleared counter, and is watched throughout its hold."""
+        self.disturbed = True
+        self.restore()
+        self.dut.bench.timer.wait(_REST_S)
+        self.hold = hold
+        self.first_look = 0.0 if self.waits_for_chip else hold
+        return self.switches(place)
 
     def restore(self) -> None:
         if self.disturbed:
@@ -62,6 +78,8 @@ class Trials:
 class TimelyTrials(Trials):
     """For a level that shows in how soon the chip acts. It acts in the end anyway, so a late look is void."""
 
+    waits_for_chip = False
+
     def _attempt(self, place: float) -> bool:
         dut, timer = self.dut, self.dut.bench.timer
         *leading, last = self.axis.stages(place)
@@ -82,6 +100,7 @@ class TimelyTrials(Trials):
 class PulsedTrials(Trials):
     """Pulses too short for a slower detector on the same pin. The scope catches an output that does not latch."""
 
+    waits_for_chip = False
     _armed = False
 
     def _attempt(self, place: float) -> bool:
@@ -101,30 +120,40 @@ class PulsedTrials(Trials):
 class CurrentTrials(Trials):
     """For a threshold that shows only in a supply current: which of the two ends' currents is this one nearer?"""
 
+    waits_for_chip = False
+
     def __init__(self, dut: Dut, axis: Axis, end: float) -> None:
         super().__init__(dut, axis)
         self._pin = self.keys.senses or ""
         self.effect = f"a change of the current in {self._pin}"
-        burst = dut.setup.value(self.keys.jitter)
         self.restore()
-        at_rest = steady_amps(dut.bench, self._pin, _FIRST_RANGE_A, burst)
+        at_rest = self._between_bursts(_FIRST_RANGE_A, FINE_NPLC)
         self.apply(end)
         self._await_rest()
-        at_end = steady_amps(dut.bench, self._pin, _FIRST_RANGE_A, burst)
+        at_end = self._between_bursts(_FIRST_RANGE_A, FINE_NPLC)
         self.disturbed = True
         if abs(at_end.value - at_rest.value) < _CLEAR_CHANGE * (at_end.uncertainty + at_rest.uncertainty):
             raise Failure(f"the current in {self._pin} never changes")
         self._rest_amps, self._end_amps = at_rest.value, at_end.value
 
     def _await_rest(self) -> None:
-        self.dut.bench.timer.wait(self.dut.setup.value(self.keys.delay))
+        self.dut.bench.timer.wait(self.axis.delay)
 
     def _attempt(self, place: float) -> bool:
         self.apply(place)
         self._await_rest()
         expected = _RANGE_HEADROOM * max(abs(self._end_amps), abs(self._rest_amps))
-        amps = self.dut.bench.meters.amps(self._pin, expected, _SENSE_NPLC).value
+        amps = self._between_bursts(expected, _SENSE_NPLC).value
         return abs(amps - self._end_amps) < abs(amps - self._rest_amps)
+
+    def _between_bursts(self, expected: float, nplc: float) -> Reading:
+        """The least of three readings, of which two may each hit a burst. It tells a state, and is never reported."""
+        bench = self.dut.bench
+        readings = [bench.meters.amps(self._pin, expected, nplc)]
+        for _ in range(2):
+            bench.timer.wait(max(self.dut.setup.value(self.keys.jitter), _SHORTEST_BURST_GAP_S))
+            readings.append(bench.meters.amps(self._pin, expected, nplc))
+        return min(readings, key=lambda reading: abs(reading.value))
 
 
 def make_trials(dut: Dut, axis: Axis, end: float) -> Trials:

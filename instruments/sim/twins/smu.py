@@ -116,7 +116,9 @@ class SmuTwin(Twin, OldNames):
         return adc.measure(volts, self.rng.gauss(0, noise(adc.range, VOLT_NOISE, nplc)))
 
     def _read_amps(self, n: int, nplc: float) -> float:
-        state, (_, amps) = self.state[n], self._sample(n, nplc)
+        state, aperture = self.state[n], nplc / LINE_HZ
+        amps = self._outputs[n].mean_amps(aperture)  # the converter integrates, so a short burst counts too
+        self.clock.sleep(aperture * (self.conversions - 1))
         if state["mode"] == "CURR":
             span = state["amps"] if state["amp_auto"] else state["amp_range"]
         else:

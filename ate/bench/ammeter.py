@@ -1,0 +1,60 @@
+"""The current into one pin."""
+
+from ate.bench.sources import Sources
+from ate.bench.stimulus import Stimulus
+from ate.bench.terminals import SourceRole
+from ate.bench.wiring import Wiring
+from ate.errors import OverloadError
+from instruments.errors import ComplianceError
+from instruments.roles import Reading
+
+INSULATION_OHMS = 1e11  # assumed of the wiring, from a pin to ground
+PROBE_OHMS, PROBE_TOLERANCE = 10e6, 0.03  # of a 10:1 scope probe
+
+
+class Ammeter:
+    """For a series of readings in one state. A range that one reading needed is kept for the next.
+
+    The pin's own SMU is the ammeter. A tap that is wired to the stack has none, so its current is that of the cell
+    below it, less what flows on into the sources that stand on it.
+    """
+
+    def __init__(
+        self, wiring: Wiring, sources: Sources, stimulus: Stimulus, pin: str, expected: float
+    ) -> None:
+        self._wiring, self._sources, self._stimulus, self._pin = wiring, sources, stimulus, pin
+        self._signs = stimulus.route.ammeters(wiring, pin)
+        self._expected = dict.fromkeys(self._signs, abs(expected))
+        self.overflowed = False  # the last reading did, so the driver took it again on a higher range
+
+    def read(self, nplc: float) -> Reading:
+        volts = self._stimulus.nominal()[self._pin]
+        value, uncertainty = 0.0, abs(volts) / INSULATION_OHMS
+        self.overflowed = False
+        for source, sign in self._signs.items():
+            reading = self._read(source, nplc)
+            value += sign * reading.value
+            uncertainty += reading.uncertainty
+        if self._wiring.has_scope_probe(self._pin):
+            value -= volts / PROBE_OHMS
+            uncertainty += PROBE_TOLERANCE * abs(volts) / PROBE_OHMS
+        return Reading(value, uncertainty)
+
+    def _read(self, source: SourceRole, nplc: float) -> Reading:
+        try:
+            reading = self._sources.smu(source).read_amps(self._expected[source], nplc)
+        except ComplianceError:
+            limit_ma = self._stimulus.needs.limit_amps * 1e3
+            raise OverloadError(f"draws more than {limit_ma:g} mA at {self._pin}") from None
+        # A driver does not name the range that it ended on, but its uncertainty is that range's.
+        ranges = self._wiring.specs[source].amp_ranges
+        asked = next(
+            (amp_range for amp_range in ranges if amp_range.top >= self._expected[source]), ranges[-1]
+        )
+        for amp_range in ranges:
+            no_finer = amp_range.accuracy.at(reading.value) <= reading.uncertainty
+            coarser = amp_range.accuracy.offset > asked.accuracy.offset
+            if amp_range.top > asked.top and no_finer and coarser:
+                self._expected[source] = amp_range.top
+                self.overflowed = True
+        return reading

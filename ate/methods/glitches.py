@@ -1,0 +1,68 @@
+"""Watching one output with the scope, for a pulse too short for the meter to see."""
+
+from ate.bench.capture import EdgeTrigger
+from ate.bench.state import State
+from ate.errors import Failure
+from ate.methods.dut import Dut
+from ate.methods.keys import LOW
+from ate.methods.traces import output_range
+
+_WINDOW_S = 1e-3  # only the trigger matters
+_STATUS_LAG_S = 0.02  # a scope may take this long to say that it has triggered
+_SAME_LEVEL = 1.3  # a trigger level serves for decision levels up to this factor away
+# Where the supply moves an output's decision level by more than this factor, no one trigger level tells high from low.
+_WIDEST_SWING = 1.5
+
+
+class GlitchWatch:
+    """The scope is kept armed for the edge that leaves the level which the output should have, or is heading for."""
+
+    def __init__(self, dut: Dut, pin: str) -> None:
+        self._dut, self._pin = dut, pin
+        self._armed: EdgeTrigger | None = None
+
+    def expect(self, level: str | None, start: State, end: State) -> None:
+        """Call before each step. `level` is None where the output may do anything."""
+        trigger = self._trigger(level, start, end) if level else None
+        if trigger is None:
+            self.finish()
+        elif not self._serves(trigger):
+            self.finish()
+            self._dut.bench.scope.arm({self._pin: output_range(trigger.volts)}, trigger, 0.0, _WINDOW_S)
+            self._armed = trigger
+
+    def check(self) -> None:
+        if self._armed and self._dut.bench.scope.triggered():
+            pulse = "high" if self._armed.rising else "low"
+            state = self._dut.setup.describe(self._dut.bench.stimulus.state)
+            raise Failure(f"{self._pin} glitched {pulse} with {state}")
+
+    def finish(self) -> None:
+        if self._armed:
+            self._dut.bench.timer.wait(_STATUS_LAG_S)
+            self.check()
+            self._dut.bench.scope.stop()
+            self._armed = None
+
+    def _trigger(self, level: str, start: State, end: State) -> EdgeTrigger | None:
+        if start.pins[self._pin] is not None or end.pins[self._pin] is not None:
+            return None  # the bench drives the pin
+        # Cells move one at a time, so on the way the supply can be lower or higher than at either end.
+        lowest = start._replace(cells=tuple(map(min, start.cells, end.cells)))
+        highest = start._replace(cells=tuple(map(max, start.cells, end.cells)))
+        levels = [
+            self._dut.outputs.decision_level_in(self._pin, state) for state in (start, end, lowest, highest)
+        ]
+        if max(levels) > _WIDEST_SWING * min(levels) and max(levels) != min(levels):
+            return None
+        if level == LOW:
+            return EdgeTrigger(self._pin, max(levels), rising=True)
+        return EdgeTrigger(self._pin, min(levels), rising=False)
+
+    def _serves(self, wanted: EdgeTrigger) -> bool:
+        """Whether the armed trigger lies a little further from the expected level, so that it need not change."""
+        if self._armed is None or self._armed.rising != wanted.rising:
+            return False
+        if wanted.rising:
+            return wanted.volts <= self._armed.volts <= wanted.volts * _SAME_LEVEL
+        return wanted.volts / _SAME_LEVEL <= self._armed.volts <= wanted.volts

@@ -1,0 +1,53 @@
+"""A timer that is too fast, too slow or never cleared: for one cell, where cells start it."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from ate.sim.chipfile import Change, Formula
+from ate.sim.defects.defect import Defect
+from ate.sim.defects.structure import Structure, Transition, names_in
+
+WRONG_BY = 3
+_FOR_EVER_S = 1e6
+_BROKEN = "timer_is_broken"  # a true value that is 1 for the defective cell's counts, and 0 for the others'
+
+
+def is_specified(structure: Structure, formula: Formula) -> bool:
+    """Whether a time follows a row of the limit table. Otherwise the datasheet promises nothing about it."""
+    parameters = structure.part.parameters
+    return any(name in parameters and parameters[name].unit == "s" for name in names_in(formula))
+
+
+def timer_defects(structure: Structure) -> Iterator[Defect]:
+    for rule in structure.transitions:
+        if not is_specified(structure, rule.change.after):
+            continue
+        by_cell = "cell" in structure.depends_on(rule.change.when) and not rule.change.free_running
+        for cell in structure.cells if by_cell and len(structure.cells) > 1 else [None]:
+            yield from _of_timer(structure, rule, cell)
+
+
+def _of_timer(structure: Structure, rule: Transition, cell: int | None) -> Iterator[Defect]:
+    change, where = rule.change, "" if cell is None else f" for cell {cell}"
+
+    def defect(what: str, advice: str, broken: Change) -> Defect:
+        values = {_BROKEN: 1.0} if cell is None else {_BROKEN: 0.0, f"{_BROKEN}_{cell}": 1.0}
+        chip = structure.with_rules({rule.place: broken})
+        chip = replace(chip, values=chip.values | values)
+        return Defect(rule.place, what + where, advice + where, chip, rule.running)
+
+    for speed, factor in (("fast", 1 / WRONG_BY), ("slow", WRONG_BY)):
+        after = f"({change.after}) * ({factor} if {_BROKEN} else 1)"
+        yield defect(
+            f"the timer is {WRONG_BY} times too {speed}", "Time this delay", replace(change, after=after)
+        )
+    if not change.free_running:
+        advice = "Add short excursions that would add up to more than the delay"
+        reset = f"{_FOR_EVER_S} if {_BROKEN} else ({change.reset})"
+        yield defect("the timer is never cleared", advice, replace(change, reset=reset, pauses=1.0))
+    if is_specified(structure, change.reset):
+        reset = f"0 if {_BROKEN} else ({change.reset})"
+        yield defect(
+            "the shortest lapse clears the timer", "Measure the counter reset", replace(change, reset=reset)
+        )
