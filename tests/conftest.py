@@ -1,5 +1,7 @@
 import itertools
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +9,8 @@ from ate.runs.request import Request
 from ate.runs.session import Session
 from ate.sim.bench import Chips
 from reports.storage.store import Store
+
+LIBRARY = Path(__file__).parent / "library"
 
 
 @dataclass
@@ -49,3 +53,21 @@ def simulate(tmp_path):
             return Ran(session, outcome, outcome.status, list(store.units()))
 
     return run
+
+
+@pytest.fixture(scope="session")
+def tiny_library():
+    """Holds TINY, an invented part whose whole plan is IDD, VCU for two cells, and TOC."""
+    return LIBRARY
+
+
+@pytest.fixture(scope="session")
+def tiny_flags():
+    """What names a simulated TINY on the command line."""
+    return ["TINY", "--library", str(LIBRARY), "--sim"]
+
+
+@pytest.fixture
+def tiny(simulate):
+    """`simulate` for TINY: a whole plan that is quick, and does not change with the shipped ones."""
+    return partial(simulate, "TINY", library=[LIBRARY])

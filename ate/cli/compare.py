@@ -14,6 +14,7 @@ from reports.analysis.compare import RunComparison, RunShift, compare
 from reports.analysis.dataset import DataSet
 from reports.errors import StoreError, StudyError
 from reports.exports.tables import inert
+from reports.records import Verdict
 from reports.storage.store import Store
 from reports.units import engineering
 
@@ -64,11 +65,16 @@ def _changes(comparison: RunComparison) -> list[str]:
         return ["No chip's verdict changed."]
     lines = []
     for change in comparison.changes:
-        line = f"Chip {change.serial} went from {change.a} to {change.b}"
+        was, now = _in_words(change.a, comparison.partial_a), _in_words(change.b, comparison.partial_b)
+        line = f"Chip {change.serial} went from {was} to {now}"
         if change.parameters:
             line += f": {', '.join(change.parameters)}"
         lines.append(line)
     return lines
+
+
+def _in_words(verdict: Verdict, partial: bool) -> str:
+    return f"{verdict} (partial run)" if partial else verdict
 
 
 def _row(shift: RunShift) -> tuple[str, ...]:

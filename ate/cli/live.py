@@ -23,6 +23,7 @@ from ate.cli.verbose import log_is_on_the_terminal
 from ate.sequencer.watcher import Outcome, Watcher
 from reports import units
 from reports.records import Result, Run, Unit, Verdict
+from reports.records.bins import PARTIAL_WARNING
 
 _STYLES = {"PASS": "green", "FAIL": "bold red", "INFO": "cyan", "ERROR": "bold magenta", "NOT_RUN": "yellow"}
 _MOST_TABLES = 5  # a longer run gets a line per chip
@@ -106,7 +107,10 @@ class LiveView(Watcher):
         if unit.attempt > 1:
             line.append(f", attempt {unit.attempt}")
         line.append(": ")
-        line.append(_styled(unit.verdict))
+        if self.run.partial and unit.verdict is Verdict.PASS:
+            line.append("PASS (partial run)", style=_STYLES[Verdict.NOT_RUN])
+        else:
+            line.append(_styled(unit.verdict))
         line.append(f", bin {unit.bin}, {unit.bench_s:.1f} s")
         if 0 < self.run.planned <= _MOST_TABLES:
             self.console.print(_table(unit))
@@ -129,6 +133,8 @@ class LiveView(Watcher):
         left = self.run.planned - self._done - len(self._verdicts)
         if left > 0:
             counts.append(f"{left} not tested")
+        if self.run.partial:
+            self.say(PARTIAL_WARNING)
         stopped = "Stopped. " if outcome.stopped else ""
         self.console.print(
             f"{stopped}{', '.join(counts) or 'No chip was tested'}. Report: {folder / 'report.html'}",

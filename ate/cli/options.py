@@ -84,7 +84,7 @@ def add_plan_arguments(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="test this parameter alone; repeat for more",
+        help="test this parameter alone, so that no chip gets bin 1; repeat for more",
     )
     add(
         "--temp", action="append", default=[], metavar="C", help="a temperature (default 25); repeat for more"
@@ -168,7 +168,13 @@ def add_lot_arguments(parser: ArgumentParser) -> None:
         metavar="R",
         help="accept only R times the uncertainty inside the limits",
     )
-    add("--retest", type=int, default=0, metavar="N", help="test a failing chip up to N more times")
+    add(
+        "--retest",
+        type=int,
+        default=0,
+        metavar="N",
+        help="after a contact failure or a marginal value, test a chip up to N more times",
+    )
     add(
         "--stop-after-fails",
         type=int,

@@ -20,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from ate.runs.rejudge import rejudge
     from reports.analysis.summary import shortfall, tally_of
+    from reports.records.bins import PARTIAL_WARNING
     from reports.storage.store import Store
 
     outcome = rejudge(
@@ -41,6 +42,8 @@ def main(args: Namespace) -> int:
         if was and was.verdict != now.verdict:
             _, serial = chip
             print(f"Chip {serial}: {was.verdict} is now {now.verdict}, bin {now.bin}")
+    if run.partial:
+        print(PARTIAL_WARNING)
     counts = Counter(now.verdict for now in after.chips.values())
     totals = ", ".join(f"{number} {verdict}" for verdict, number in counts.items())
     print(f"{totals or 'No chip was tested'}. Report: {args.out / 'report.html'}")

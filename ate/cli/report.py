@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from reports.errors import OutageError, StoreError
     from reports.exports.database_report import build_report
+    from reports.records.bins import PARTIAL_WARNING
     from reports.storage.database import connect
     from reports.storage.database_merge import RunChoice
 
@@ -37,5 +38,7 @@ def main(args: Namespace) -> int:
         raise InputError(str(error)) from None
     if run.simulated:
         print("Simulated bench: no real chip was measured.")
+    if run.partial:
+        print(PARTIAL_WARNING)
     print(*run.notes, f"Report: {args.out / 'report.html'}", sep="\n")
     return 0

@@ -171,7 +171,7 @@ class _Rules:
                     Result(parameter=name, cell=cell, verdict=Verdict.NOT_RUN, note=note) for cell in untested
                 ]
         unit.verdict = overall(result.verdict for result in results)
-        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, self.plan.bins)
+        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, self.plan.bins, partial=self.run.partial)
         return unit
 
     def _due(self, entry: Entry, part: Part, temp: float) -> bool:

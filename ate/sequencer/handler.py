@@ -33,7 +33,8 @@ class Handler:
         """Take a chip to its bin. Its last result is on disk.
 
         Args:
-            unit: Its test, with `serial`, `site`, `verdict`, `bin` and `soft_bin`.
+            unit: Its worst test of this run so far, with `serial`, `site`, `verdict`, `bin` and `soft_bin`.
+                Sort by `bin`, not by `verdict`: a chip that passes only part of the plan is PASS, but in bin 9.
         """
 
     def heat(self, site: int, temp: float) -> float | None:

@@ -25,7 +25,7 @@ from ate.sequencer.watcher import Outcome, Watcher
 from instruments.errors import InstrumentError
 from reports.errors import StoreError
 from reports.records import Result, Unit, Verdict, overall
-from reports.records.bins import bin_of
+from reports.records.bins import bin_of, with_partial_bin
 from reports.storage.store import Store
 
 _log = logging.getLogger(__name__)
@@ -176,8 +176,13 @@ class Sequencer:
             self.lot.note(replace(_worst(units), site=site.number))
         else:
             self.watcher.say(f"Chip {serial} already has its verdict, so it is sorted and not tested again.")
-        self.handler.sort(replace(_worst(units), site=site.number))
+        self._sort(site, serial, units)
         return True
+
+    def _sort(self, site: _Site, serial: str, units: list[Unit]) -> None:
+        """`units` are of this pass. A chip that failed at an earlier temperature must not reach bin 1 now."""
+        worst = _worst([*units, *self.store.units(serial, results=False)])
+        self.handler.sort(replace(with_partial_bin(self.store.run, worst), site=site.number))
 
     def _next_due(self, site: _Site, step: Pass, chips: Iterator[str]) -> str | None:
         self.scheduler.acquire("lot")
@@ -266,7 +271,7 @@ class Sequencer:
         unit.bench_s = unit.bench_s or clock.now() - start
         unit.cut_short = test.fault is not None
         unit.verdict = overall(result.verdict for result in unit.results)
-        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, job.plan.bins)
+        unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, job.plan.bins, partial=self.store.run.partial)
         self.store.finish(attempt, unit)
         self.watcher.finished(unit)
         if fault:

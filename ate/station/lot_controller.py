@@ -20,6 +20,7 @@ from ate.station.state import StationState
 from reports.analysis.tally import Tally
 from reports.errors import StoreError
 from reports.records import Result, Run, Unit, Verdict
+from reports.records.bins import with_partial_bin
 from reports.storage.store import FILE_NAME, Store
 
 SIM_CHIP_S = 1.5  # a simulated chip is slowed to this, or its progress could not be seen
@@ -201,5 +202,5 @@ def _tally(folder: Path) -> Tally:
     if (folder / FILE_NAME).exists():
         with Store.open(folder) as store:
             for unit in store.units(plots=False, superseded=True):
-                tally.add(unit)
+                tally.add(with_partial_bin(store.run, unit))
     return tally

@@ -8,10 +8,10 @@ from ate.files.serials import checked_serial
 from reports import units
 from reports.analysis.tally import Tally
 from reports.records import Result, Run, Unit, Verdict
-from reports.records.bins import CONTACT_BIN
+from reports.records.bins import CONTACT_BIN, PARTIAL_WARNING
 
 Phase = Literal["connecting", "running", "stopping", "stopped"]
-CardState = Literal["empty", "busy", "pass", "fail", "untested"]
+CardState = Literal["empty", "busy", "pass", "partial", "fail", "untested"]
 _STATE_OF_VERDICT: dict[Verdict, CardState] = {Verdict.PASS: "pass", Verdict.FAIL: "fail"}
 _FAILURES_SHOWN = 5
 
@@ -86,6 +86,9 @@ class StationState:
         if unit := self._finished.pop(number, None):
             site.state = _STATE_OF_VERDICT.get(unit.verdict, "untested")
             site.bin, site.detail = f"Bin {unit.bin} · {unit.bin_name}", _cause(unit)
+            if site.state == "pass" and self.run.partial:
+                site.state = "partial"
+                site.detail = f"Passed {', '.join(self.run.only)}. The rest of the plan was not run."
         elif site.state == "busy":
             site.state, site.detail = "untested", "The line stopped before this chip had a verdict."
         self._move_on()
@@ -98,6 +101,7 @@ class StationState:
             "facts": [f"{name} {text}" for name, text in facts.items() if text]
             + [f"{run.plan} plan at {run.temps[0]:g} °C"],
             "simulated": run.simulated,
+            "partial": PARTIAL_WARNING if run.partial else "",
             "notes": run.notes,
             "folder": self.folder,
             "phase": self.phase,

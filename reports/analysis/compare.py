@@ -52,6 +52,8 @@ class RunComparison(Struct, kw_only=True):
     a: str  # the runs' ids
     b: str
     simulated: bool
+    partial_a: bool  # it ran only part of the plan
+    partial_b: bool
     paired: bool
     confidence: float
     notes: list[str]
@@ -153,6 +155,8 @@ def compare(a: DataSet, b: DataSet, paired: bool | None = None) -> RunComparison
         a=a.run.id,
         b=b.run.id,
         simulated=a.run.simulated or b.run.simulated,
+        partial_a=a.run.partial,
+        partial_b=b.run.partial,
         paired=paired,
         confidence=CONFIDENCE,
         notes=notes,
@@ -165,6 +169,9 @@ def _differences(a: Run, b: Run) -> list[str]:
     notes = []
     if simulated := [name for name, run in (("A", a), ("B", b)) if run.simulated]:
         notes.append(f"SIMULATED: nothing real was measured in {' and '.join(simulated)}.")
+    for name, run in (("A", a), ("B", b)):
+        if run.partial:
+            notes.append(f"{name} is a partial run: its verdicts cover only {', '.join(run.only)}.")
     if a.part != b.part:
         notes.append(f"The parts differ: A is {a.part} and B is {b.part}.")
     if a.hashes.get("limits") != b.hashes.get("limits"):

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from reports.records import Unit, Verdict, overall
-from reports.records.bins import UNFINISHED_BIN, UNJUDGED_BINS
+from reports.records.bins import PARTIAL_PASS, UNFINISHED_BIN, UNJUDGED_BINS
 
 ChipId = tuple[str, str]  # lot and serial
 
@@ -28,6 +28,8 @@ class ChipOutcome(NamedTuple):
 
 def judged(attempt: Unit | ChipOutcome) -> bool:
     """Whether an attempt gave a verdict on the chip, and not on the contact or the bench."""
+    if attempt.verdict == Verdict.PASS and attempt.soft_bin == PARTIAL_PASS.soft:
+        return True  # so that a partial run has a pass rate
     return attempt.verdict in (Verdict.PASS, Verdict.FAIL) and attempt.bin not in UNJUDGED_BINS
 
 
@@ -90,6 +92,11 @@ class Tally:
         for (hard, _, _), chips in self.soft_bins.items():
             counts[hard] += chips
         return counts
+
+    @property
+    def unjudged_bins(self) -> Counter[int]:
+        """The chips that have no verdict of their own now, by hard bin."""
+        return Counter(outcome.bin for outcome in self._now.elements() if not judged(outcome))
 
     @property
     def soft_bins(self) -> dict[tuple[int, int, str], int]:

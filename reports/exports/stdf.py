@@ -18,6 +18,7 @@ from reports.analysis.tally import Tally
 from reports.errors import StoreError
 from reports.exports.stdf_records import NO_COUNT, record
 from reports.records import Result, Run, Unit, Verdict
+from reports.records.bins import PASS_BIN, with_partial_bin
 from reports.storage.store import Store
 from reports.units import label, prefix
 
@@ -33,7 +34,7 @@ _TEST_FLAGS = {
 }
 _ABOVE, _BELOW, _INCLUSIVE = 0x08, 0x10, 0xC0  # PARM_FLG
 _NO_SPEC, _NO_LOW, _NO_HIGH = 0x0E, 0x40, 0x80  # a PTR's OPT_FLAG
-_RETEST, _ABORTED, _REJECTED = 0x01, 0x04, 0x08  # PART_FLG
+_RETEST, _ABORTED, _REJECTED, _UNDECIDED = 0x01, 0x04, 0x08, 0x10  # PART_FLG
 _NO_TIME, _NOTHING_VALID = 0xCC, 0xFF  # a TSR's or an FTR's OPT_FLAG; a single test's time is never known
 _NO_BURN_IN, _NO_COORDINATE = 0xFFFF, -32768
 _LITTLE_ENDIAN = 2  # CPU_TYPE
@@ -107,7 +108,22 @@ def _mode(run: Run) -> str:
     """MODE_COD: development, production or engineering."""
     if run.simulated:
         return "D"
-    return "P" if run.plan == "screen" else "E"
+    return "P" if run.plan == "screen" and not run.partial else "E"
+
+
+def _is_good(unit: Unit) -> bool:
+    return unit.verdict == Verdict.PASS and unit.bin == PASS_BIN
+
+
+def _part_flags(unit: Unit) -> int:
+    """Whatever is not good is flagged as failed too: many readers look at that bit alone."""
+    if _is_good(unit):
+        return 0
+    if unit.verdict == Verdict.FAIL:
+        return _REJECTED
+    if unit.verdict == Verdict.PASS:  # of a partial run
+        return _UNDECIDED | _REJECTED
+    return _ABORTED | _REJECTED
 
 
 def _remarks(text: str) -> Iterator[bytes]:
@@ -146,7 +162,7 @@ class _Stream:
         finished, tally = _seconds(self.run.started), Tally(self.run.per_chip)
         # A run may have grown since the first reading.
         for unit in islice(self.store.units(plots=False, superseded=True), self.attempts):
-            yield from self._part(unit)
+            yield from self._part(with_partial_bin(self.run, unit))
             tally.add(unit)
             finished = max(finished, _seconds(unit.started) + math.ceil(unit.bench_s))
         yield from self._summaries()
@@ -213,8 +229,7 @@ class _Stream:
             yield _result(result, test, self._name(test, at), unit.site)
             if result.verdict == Verdict.FAIL and result.note:
                 yield from _remarks(f"{label(result)}: {result.note}")
-        # What is incomplete is flagged as failed too: many readers look at that bit alone.
-        flags = {Verdict.PASS: 0, Verdict.FAIL: _REJECTED}.get(unit.verdict, _ABORTED | _REJECTED)
+        flags = _part_flags(unit)
         if name in self.parts:
             flags |= _RETEST
             self.retested.add(name)
@@ -263,7 +278,7 @@ class _Stream:
             part_cnt=len(units),
             rtst_cnt=len(self.retested),
             abrt_cnt=len(units) - verdicts[Verdict.PASS] - verdicts[Verdict.FAIL],
-            good_cnt=verdicts[Verdict.PASS],
+            good_cnt=sum(map(_is_good, units)),
             func_cnt=NO_COUNT,
         )
 
@@ -321,6 +336,6 @@ def _bins(kind: str, binned: list[tuple[int, Unit]]) -> Iterator[bytes]:
             head_num=_ALL_SITES,
             bin_num=number,
             bin_cnt=len(units),
-            bin_pf="P" if all(unit.verdict == Verdict.PASS for unit in units) else "F",
+            bin_pf="P" if all(map(_is_good, units)) else "F",
             bin_nam=", ".join(sorted(names - {""})).translate(_SPELLED),
         )

@@ -41,6 +41,8 @@ def _superseded(store: Store) -> Iterator[Unit]:
 def _facts(store: Store) -> Iterator[TableRow]:
     if store.run.simulated:
         yield "SIMULATED", "Made on a simulated bench. No real chip was measured."
+    if store.run.partial:
+        yield "PARTIAL", f"The verdicts cover only {', '.join(store.run.only)}. No chip is known to be good."
     tally = tally_of(store)
     yield "verdict", str(run_verdict(store.run, tally))
     for missing in shortfall(store.run, tally):

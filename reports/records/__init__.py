@@ -133,3 +133,13 @@ class Run(Struct, kw_only=True):
     trace: str = ""  # the name of the file that it is replayed from
     hashes: dict[str, str] = {}  # SHA-256 of the "limits" and "plan" in force
     settings: dict[str, Any] = {}  # what was asked for
+
+    @property
+    def only(self) -> list[str]:
+        """The tests that `--only` named. Empty if the whole plan was asked for."""
+        return list(self.settings.get("only") or ())
+
+    @property
+    def partial(self) -> bool:
+        """Whether only part of the plan was asked for, so that a pass does not make a good chip."""
+        return bool(self.only)

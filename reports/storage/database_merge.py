@@ -32,6 +32,9 @@ FROM ate.runs r JOIN ate.attempts a ON a.run = r.id WHERE {_CHOSEN} GROUP BY r.i
 _ATTEMPTS = f"""
 SELECT a.* FROM ate.runs r JOIN ate.attempts a ON a.run = r.id WHERE {_CHOSEN} AND r.id = ANY(%(runs)s)
 ORDER BY max(a.started) OVER (PARTITION BY a.run ORDER BY a.number), r.started, a.run, a.number"""
+_CHIPS = f"""
+SELECT DISTINCT a.lot, a.serial FROM ate.runs r JOIN ate.attempts a ON a.run = r.id
+WHERE {_CHOSEN} AND r.id = ANY(%(runs)s)"""
 _RESULTS = "SELECT * FROM ate.results WHERE run = %(run)s AND number = %(number)s ORDER BY place"
 
 
@@ -93,7 +96,9 @@ def _check(choice: RunChoice, sources: list[SyncedRun]) -> None:
 
 def _fill(store: Store, db: "Connection", choice: RunChoice, sources: list[SyncedRun]) -> None:
     runs = {source.run.id: source.run for source in sources}
-    merger = AttemptMerger(store, list(runs.values()))
+    whole_runs = [run.id for run in runs.values() if not run.partial]
+    chips = db.execute(_CHIPS, asdict(choice) | {"runs": whole_runs})
+    merger = AttemptMerger(store, list(runs.values()), {(row["lot"], row["serial"]) for row in chips})
     with db.cursor("attempts") as cursor:  # named, so that the rows wait on the server
         for row in cursor.execute(_ATTEMPTS, asdict(choice) | {"runs": list(runs)}):
             unit = from_row(row, Unit)

@@ -53,16 +53,30 @@ def merged_run(sources: Sequence[SyncedRun]) -> Run:
         version=listed(run.version for run in runs),
         bench=listed(run.bench for run in runs),
         datasheet=listed(run.datasheet for run in runs),
-        per_chip=max(run.per_chip for run in runs),
+        per_chip=_per_chip(runs),
         temps=sorted({temp for run in runs for temp in run.temps}),
         sites=max(run.sites for run in runs),
         guard_band=min(run.guard_band for run in runs),
         options=_shared([run.options for run in runs]),
         hashes=_shared([run.hashes for run in runs]),
+        settings=runs[0].settings | {"only": _only(runs)},
         instruments=list(instruments.values()),
         notes=notes,
         made_from=[run.id for run in runs],
     )
+
+
+def _per_chip(runs: list[Run]) -> int:
+    """The tests that a chip needs. A partial run's repeats must not make a whole pass incomplete."""
+    whole = [run for run in runs if not run.partial]
+    return max(run.per_chip for run in whole or runs)
+
+
+def _only(runs: list[Run]) -> list[str]:
+    """The merged run is partial only if all its runs are."""
+    if not all(run.partial for run in runs):
+        return []
+    return list(dict.fromkeys(name for run in runs for name in run.only))
 
 
 def _shared(tables: list[dict[str, _Value]]) -> dict[str, _Value]:
@@ -85,7 +99,7 @@ def _differences(runs: list[Run]) -> list[str]:
         if len(alike) > 1:
             sides = " against ".join(listed(names) for names in alike.values())
             notes.append(f"The runs' {aspect} differ: {sides}. Each result keeps its verdict.")
-    per_chip = max(run.per_chip for run in runs)
+    per_chip = _per_chip(runs)
     if any(run.per_chip < per_chip for run in runs):
         notes.append(
             f"A chip with fewer than {per_chip} tests, the most that a run asks for, is incomplete here."
@@ -97,8 +111,8 @@ def _gaps(sources: Sequence[SyncedRun]) -> list[str]:
     notes = []
     for source in sources:
         run, name = source.run, _name(source.run)
-        if only := run.settings.get("only"):
-            notes.append(f"Run {name} covers only part of the plan: {listed(only)}.")
+        if run.partial:
+            notes.append(f"Run {name} covers only part of the plan: {listed(run.only)}.")
         if source.copied < source.attempts:
             notes.append(f"Run {name} is only partly copied: {source.copied} of {source.attempts} tests.")
         elif source.begun < run.planned:

@@ -5,6 +5,7 @@ const WORDS = {
   empty: ["EMPTY", ""],
   busy: ["TESTING", "Do not touch"],
   pass: ["✓ PASS", ""],
+  partial: ["⚠ PARTIAL", "DO NOT SHIP"],
   fail: ["✗ FAIL", ""],
   untested: ["⚠ NOT TESTED", "DO NOT SHIP"],
 };
@@ -53,10 +54,11 @@ function drawSite(site, index) {
 }
 
 function draw() {
-  for (const id of ["part", "fault", "unjudged"]) put($(id), state[id]);
+  for (const id of ["part", "partial", "fault", "unjudged"]) put($(id), state[id]);
   put($("facts"), state.facts.join(" · "));
   put($("phase"), PHASES[state.phase] ?? "");
   $("simulated").hidden = !state.simulated;
+  $("partial").hidden = !state.partial;
   $("halt").hidden = state.phase === "running";
   $("carry-on").hidden = state.phase !== "stopped";
   const free = state.sites[state.next - 1].state !== "busy";

@@ -27,6 +27,10 @@ PASSWORD = "s3cret-word"
 GOOD = Result(parameter="VCU", cell=1, verdict=Verdict.PASS, value=0.1 + 0.2, unit="V", low=0.2, high=0.4)
 BAD = replace(GOOD, verdict=Verdict.FAIL, value=0.5)
 OTHER = replace(GOOD, parameter="IDD")
+OTHER_BAD = replace(OTHER, verdict=Verdict.FAIL)
+NO_CONTACT = Result(parameter="CONTACT", verdict=Verdict.FAIL)
+BENCH_ERROR = replace(OTHER, verdict=Verdict.ERROR)
+ONLY_IDD = {"only": ["IDD"]}
 OLD_REPLAY = "A replay of the trace bug.jsonl. Nothing was measured anew."
 minutes = itertools.count()
 
@@ -129,9 +133,8 @@ def now():
 def save(store, serial, *results, finish=True, **fields):
     verdict = overall(result.verdict for result in results)
     usual = {"lot": store.run.lot, "station": store.run.station, "temp_c": 25.0, "started": now()}
-    unit = Unit(
-        serial=serial, verdict=verdict, bin=1 + (verdict != "PASS"), results=[*results], **usual | fields
-    )
+    usual["bin"] = 1 if verdict == "PASS" else 2  # in a partial run too, as release 0.1.0 did
+    unit = Unit(serial=serial, verdict=verdict, results=[*results], **usual | fields)
     attempt = store.begin(unit)
     for result in results:
         store.add(attempt, result)
@@ -366,8 +369,68 @@ def test_a_narrower_test_never_makes_a_pass(station, report):
     verdicts = {serial: verdict for serial, _, verdict in made.verdicts}
     assert verdicts == {"1": "FAIL", "2": "PASS", "3": "FAIL", "4": "FAIL", "5": "NOT_RUN"}
     (incomplete,) = [unit for unit in made.units if unit.serial == "5"]
-    assert (incomplete.bin, incomplete.soft_bin, incomplete.bin_name) == (9, 901, "Not fully tested")
+    assert (incomplete.bin, incomplete.soft_bin, incomplete.bin_name) == (9, 902, "Partial test only")
     assert "only part of the plan: IDD" in made.notes and "plans differ" in made.notes
+
+
+def standing(made):
+    return {unit.serial: (unit.verdict, unit.bin) for unit in made.units if not unit.superseded}
+
+
+@pytest.mark.parametrize("first_settings", [{}, ONLY_IDD], ids=["whole", "partial"])
+def test_nothing_in_a_partial_run_replaces_an_earlier_failure(station, report, first_settings):
+    first, part = station("first", settings=first_settings), station("part", settings=ONLY_IDD)
+    for serial in "1234":
+        save(first, serial, OTHER_BAD, bin=4)
+    save(part, "1", OTHER)
+    save(part, "2", BENCH_ERROR, bin=9)
+    save(part, "3", NO_CONTACT, bin=8)
+    save(part, "4", OTHER, finish=False)
+    assert standing(report()) == dict.fromkeys("1234", ("FAIL", 4))
+
+
+def test_only_a_failure_in_a_partial_run_takes_away_a_whole_pass(station, report):
+    part, whole = station("part", settings=ONLY_IDD, per_chip=3), station("whole")
+    save(part, "hot before", OTHER, temp_c=85.0)
+    kept = ["hot before", "again", "hot", "error", "reseated"]
+    for serial in [*kept, "fails"]:
+        save(whole, serial, GOOD, OTHER)
+    save(part, "again", OTHER)
+    save(part, "hot", OTHER, temp_c=85.0)
+    save(part, "error", BENCH_ERROR, bin=9)
+    save(part, "reseated", NO_CONTACT, bin=8)
+    save(part, "reseated", OTHER)
+    save(part, "fails", OTHER_BAD, bin=4)
+    made = report()
+    assert standing(made) == dict.fromkeys(kept, ("PASS", 1)) | {"fails": ("FAIL", 4)}
+    assert not made.run.partial
+    assert "5 of 6 chips passed<" in (made.out / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_partial_failure_is_added_to_an_earlier_one_which_keeps_its_bin(station, report):
+    whole, part = station("whole"), station("part", settings=ONLY_IDD)
+    save(whole, "1", BAD, replace(OTHER, verdict=Verdict.NOT_RUN))
+    save(whole, "2", NO_CONTACT, bin=8)
+    for serial in "12":
+        save(part, serial, OTHER_BAD, bin=4)
+    made = report()
+    assert standing(made) == {"1": ("FAIL", 2), "2": ("FAIL", 4)}
+    (both,) = [unit for unit in made.units if unit.serial == "1" and not unit.superseded]
+    assert [(result.parameter, result.verdict) for result in both.results] == [
+        ("VCU", "FAIL"),
+        ("IDD", "FAIL"),
+    ]
+    save(station("again"), "1", GOOD, OTHER)
+    assert standing(report())["1"] == ("PASS", 1)
+
+
+def test_a_partial_run_that_was_stored_with_bin_1_is_not_reported_so(db, station, report):
+    part = station("part", settings=ONLY_IDD)
+    save(part, "1", NO_CONTACT, bin=8)
+    save(part, "1", OTHER)
+    made = report()
+    assert (standing(made), made.units[-1].soft_bin, made.run.partial) == ({"1": ("PASS", 9)}, 902, True)
+    assert db.query("SELECT bin FROM ate.attempts ORDER BY number") == [(8,), (1,)]
 
 
 def test_neither_a_clock_set_back_nor_a_missing_lot_hides_a_failure(station, report):

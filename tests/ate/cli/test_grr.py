@@ -90,14 +90,14 @@ def test_a_bad_table_is_explained(grr, table, rows, message):
     assert message in grr(table(rows))
 
 
-def test_runs_are_the_appraisers(grr, simulate):
+def test_runs_are_the_appraisers(grr, tiny):
     a, b = (
-        simulate("HY2131-AF1A", only=["VCU"], count=count, repeats=2, bench=bench).session.folder
+        tiny(only=["VCU"], count=count, repeats=2, bench=bench).session.folder
         for bench, count in (("keysight", 3), ("keithley", 4))
     )
     found = grr(a, b, "--format", "json")
     study = found["studies"][0]
-    assert found["simulated"] and len(found["studies"]) == 3
+    assert found["simulated"] and len(found["studies"]) == 2
     assert [study[name] for name in ("parameter", "cell", "parts", "appraisers", "trials")] == [
         "VCU",
         1,

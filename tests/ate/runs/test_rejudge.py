@@ -4,15 +4,14 @@ import pytest
 from msgspec.structs import replace
 
 from ate.cli import main
-from ate.parts import load_part
 from ate.sequencer.lot import Rules
 from reports.storage.database_sync import sync_run
 from reports.storage.store import Store
 
 PART = "HY2131-AF1A"
-OTHER_PARTS = ["HY2151", "HY2540", "LV51134T", "R5651T103CA"]
-VCU = "VCU - 20mV,VCU,VCU + 20mV"
-WIDE = (VCU, "VCU - 90mV,VCU,VCU + 90mV")
+SHIPPED = [PART, "HY2151", "HY2540", "LV51134T", "R5651T103CA"]
+VCU = "4.33,4.35,4.37"  # TINY's limits at room temperature
+WIDE = (VCU, "4.26,4.35,4.44")
 
 
 @pytest.fixture
@@ -23,7 +22,7 @@ def rejudged(tmp_path):
     def run(ran, edit=None, *flags):
         folder, out = ran.session.folder, tmp_path / f"again{next(numbers)}"
         if edit:
-            table = load_part(ran.session.record.part, examples=True).files[1].read_text("utf-8")
+            table = ran.session.work.part.files[1].read_text("utf-8")
             assert edit[0] in table
             (tmp_path / "new.csv").write_text(table.replace(*edit), "utf-8")
             flags += ("--limits", str(tmp_path / "new.csv"))
@@ -39,38 +38,43 @@ def rejudged(tmp_path):
     return run
 
 
-@pytest.mark.parametrize(
-    "part", [PART, *(pytest.param(part, marks=pytest.mark.slow) for part in OTHER_PARTS)]
-)
-def test_the_same_limits_change_nothing(simulate, rejudged, part):
-    ran = simulate(part)
+@pytest.mark.parametrize("part", ["TINY", *(pytest.param(part, marks=pytest.mark.slow) for part in SHIPPED)])
+def test_the_same_limits_change_nothing(simulate, tiny_library, rejudged, part):
+    ran = simulate(part, library=[tiny_library])
     again = rejudged(ran)
     assert (again.status, again.units, again.run.hashes) == (0, ran.units, ran.session.record.hashes)
 
 
-def test_tighter_limits_fail_and_bin_a_chip_in_their_band_alone(simulate, rejudged):
-    ran = simulate(PART, {"VCU": "4.365"}, only=["VCU"], temps=[25, 85])
-    again = rejudged(ran, (VCU, "VCU - 10mV,VCU,VCU + 10mV"))
+def test_tighter_limits_fail_and_bin_a_chip_in_their_band_alone(tiny, rejudged):
+    ran = tiny({"VCU": "4.365"}, temps=[25, 85])
+    again = rejudged(ran, (VCU, "4.34,4.35,4.36"))
     assert (ran.status, again.status, [unit.bin for unit in again.units]) == (0, 1, [2, 1])
     assert again.run.hashes["limits"] != ran.session.record.hashes["limits"]
     assert again.run.bands["VCU"][0].high == 4.36
     assert ran.session.record.id in again.run.notes[0] and again.run.id != ran.session.record.id
 
 
-def test_wider_limits_pass_only_a_chip_that_was_fully_tested(simulate, rejudged):
-    screened = rejudged(simulate(PART, {"VCU": "4.38"}), WIDE)
+def test_wider_limits_pass_only_a_chip_that_was_fully_tested(tiny, rejudged):
+    screened = rejudged(tiny({"VCU": "4.38"}), WIDE)
     assert (screened.status, screened.units[0].verdict, screened.units[0].bin) == (3, "NOT_RUN", 9)
-    assert rejudged(simulate(PART, {"VCU": "4.38"}, only=["VCU"], plan="characterize"), WIDE).status == 0
+    assert rejudged(tiny({"VCU": "4.38"}, only=["VCU"], plan="characterize"), WIDE).status == 0
 
 
-def test_a_failure_without_a_value_stays_and_so_do_retests(simulate, rejudged):
-    again = rejudged(simulate(PART, faults=("low:COUT",), only=["VCU"], rules=Rules(1)), WIDE)
+def test_a_failure_without_a_value_stays_and_so_do_retests(tiny, rejudged):
+    again = rejudged(tiny(faults=("open:COUT",), rules=Rules(1)), WIDE)
     attempts = [(unit.attempt, unit.superseded, unit.verdict) for unit in again.units]
     assert attempts == [(1, True, "FAIL"), (2, False, "FAIL")]
+    assert rejudged(tiny(faults=("low:COUT",)), WIDE).status == 1
 
 
-def test_an_error_and_an_unfinished_test_stay(simulate, rejudged):
-    ran = simulate(PART, only=["IDD"])
+def test_a_partial_run_is_never_rejudged_into_bin_1(tiny, rejudged, capsys):
+    again = rejudged(tiny({"VCU": "4.38"}, only=["VCU"], plan="characterize"), WIDE)
+    assert (again.status, again.units[0].verdict, again.units[0].soft_bin) == (0, "PASS", 902)
+    assert "Partial run" in capsys.readouterr().out
+
+
+def test_an_error_and_an_unfinished_test_stay(tiny, rejudged):
+    ran = tiny()
     good = ran.result("IDD")
     with Store.open(ran.session.folder, write=True) as store:
         store.add(store.begin(replace(ran.units[0], serial="killed")), good)
@@ -113,11 +117,11 @@ def test_a_value_too_uncertain_for_the_new_limits_does_not_pass(simulate, rejudg
     assert rejudged(ran, ("3.1,3.5,3.9", f"{value - half},,{value + half}")).status == 3
 
 
-def test_options_and_guard_band(simulate, rejudged):
+def test_options_and_guard_band(simulate, tiny, rejudged):
     ran = simulate("HY2151", only=["VCU"], options={"VCU": 4.3, "TOC": 2})
     again = rejudged(ran, None, "--option", "vcu=4.4")
     assert (again.status, again.run.options["VCU"], again.run.options["TOC"]) == (1, 4.4, 2)
-    guarded = simulate(PART, {"VCU": "4.3685"}, only=["VCU"], plan="characterize", guard_band=10)
+    guarded = tiny({"VCU": "4.3685"}, only=["VCU"], plan="characterize", guard_band=10)
     freed = rejudged(guarded, None, "--guard-band", "0")
     assert (guarded.status, rejudged(guarded).status, freed.status) == (1, 1, 0)
     assert "guard band" not in repr((freed.run.notes, freed.results)).lower()

@@ -6,8 +6,8 @@ from ate.sequencer.watcher import Watcher
 HY2131 = "HY2131-AF1A"
 
 
-def test_temperatures_are_ordered_to_save_ramps_and_the_estimate_holds(simulate):
-    ran = simulate(HY2131, only=["VCU", "TOC"], count=2, repeats=2, temps=[85, -40, 25, 0, 55])
+def test_temperatures_are_ordered_to_save_ramps_and_the_estimate_holds(tiny):
+    ran = tiny(count=2, repeats=2, temps=[85, -40, 25, 0, 55])
     assert [unit.temp_c for unit in ran.units[::4]] == [25, 0, -40, 55, 85]
     assert [(unit.serial, unit.repeat) for unit in ran.units[:4]] == [
         ("0001", 1),

@@ -9,12 +9,9 @@ import pytest
 
 from ate.cli import main
 from ate.errors import InputError
-from ate.sequencer.handler import Handler
 from ate.sequencer.lot import Rules
 from reports.errors import StoreError
 from reports.storage.store import Store
-
-HY2131 = "HY2131-AF1A"
 
 
 def rows(path):
@@ -27,67 +24,27 @@ def rows(path):
     [
         ({}, 1, "Pass"),
         ({"planted": {"VCU": 4.4}}, 2, "Threshold"),
-        ({"planted": {"TCR": 0.03}}, 3, "Timing"),
+        ({"planted": {"TOC": 0.2}}, 3, "Timing"),
         ({"faults": ["empty"]}, 8, "Contact"),
     ],
 )
-def test_a_chip_goes_to_the_bin_of_its_first_failure(simulate, chips, hard, name):
-    (unit,) = simulate(HY2131, **chips).units
+def test_a_chip_goes_to_the_bin_of_its_first_failure(tiny, chips, hard, name):
+    (unit,) = tiny(**chips).units
     assert (unit.bin, unit.soft_bin // 100, unit.bin_name) == (hard, hard, name)
-
-
-def test_a_retest_supersedes_and_keeps_the_failure(simulate):
-    class Mender(Handler):
-        """The first attempt has no contact."""
-
-        def __init__(self, session):
-            self.sorted, sim = [], session.sim
-            real = sim.twins["smu3"].handle
-            self.opens = 5
-
-            def handle(message):
-                reply = real(message)
-                if b"MEAS:VOLT" in message and self.opens:
-                    self.opens -= 1
-                    return b"-1.2" + reply[reply.index(b";") :]
-                return reply
-
-            sim.twins["smu3"].handle = handle
-
-        def sort(self, unit):
-            self.sorted.append((unit.serial, unit.bin))
-
-    handlers = []
-    ran = simulate(
-        HY2131,
-        only=["IDD"],
-        count=2,
-        rules=Rules(retests=2),
-        prepare=lambda s: handlers.append(Mender(s)) or {"handler": handlers[0]},
-    )
-    assert handlers[0].sorted == [("0001", 1), ("0002", 1)]
-    assert ran.status == 0
-    with Store.open(ran.session.folder) as store:
-        history = [(unit.attempt, unit.bin, unit.superseded) for unit in store.units("0001", superseded=True)]
-    assert history == [(1, 8, True), (2, 1, False)]
-
-
-def test_retests_end(simulate):
-    ran = simulate(HY2131, {"IDD": 9e-6}, rules=Rules(retests=2))
-    assert [(unit.attempt, unit.verdict) for unit in ran.units] == [(3, "FAIL")]
 
 
 @pytest.mark.parametrize(
     ("rules", "tested", "cause"),
     [(Rules(stop_after_fails=3), 3, "3 chips in a row"), (Rules(stop_below_yield=90), 20, "is 0 %")],
 )
-def test_the_line_stops(simulate, rules, tested, cause):
-    ran = simulate(HY2131, {"IDD": 9e-6}, count=30, rules=rules)
+@pytest.mark.parametrize("only", [[], ["IDD"]])
+def test_the_line_stops(tiny, rules, tested, cause, only):
+    ran = tiny({"IDD": 9e-6}, count=30, rules=rules, only=only)
     assert (len(ran.units), ran.status) == (tested, 3)
     assert cause in ran.outcome.fault
 
 
-def test_serials_come_from_a_count_a_file_or_a_scanner(tmp_path):
+def test_serials_come_from_a_count_a_file_or_a_scanner(tmp_path, tiny_flags):
     (tmp_path / "tray.txt").write_text("serial\n007\n=1+1\n", encoding="utf-8")
     cases = {
         "counted": (["--count", "2", "--first-serial", "SN099"], "", ["SN099", "SN100"]),
@@ -100,10 +57,7 @@ def test_serials_come_from_a_count_a_file_or_a_scanner(tmp_path):
             "-m",
             "ate",
             "run",
-            HY2131,
-            "--sim",
-            "--only",
-            "IDD",
+            *tiny_flags,
             "--out",
             str(tmp_path / name),
             *flags,
@@ -113,11 +67,10 @@ def test_serials_come_from_a_count_a_file_or_a_scanner(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_lot_that_is_killed_again_and_again_ends_like_an_unbroken_one(tmp_path):
+def test_a_lot_that_is_killed_again_and_again_ends_like_an_unbroken_one(tmp_path, tiny_flags):
     lot = [
         "run",
-        HY2131,
-        "--sim",
+        *tiny_flags,
         "--count",
         "24",
         "--sim-defects",
@@ -180,8 +133,8 @@ def four_sites(request, tmp_path):
 
 
 @pytest.mark.slow
-def test_four_sites_overlap_and_agree_with_one(simulate, four_sites):
-    one, four = (simulate(HY2131, count=24, defects=0.2, sites=n, bench=four_sites) for n in (1, 4))
+def test_four_sites_overlap_and_agree_with_one(tiny, four_sites):
+    one, four = (tiny(count=24, defects=0.2, sites=n, bench=four_sites) for n in (1, 4))
     assert {u.serial: u.bin for u in one.units} == {u.serial: u.bin for u in four.units}
     assert {unit.site for unit in four.units} == {1, 2, 3, 4}
     assert (
@@ -204,8 +157,8 @@ def dies(name, after):
     return prepare
 
 
-def test_one_sites_fault_spoils_no_other(simulate, four_sites):
-    ran = simulate(HY2131, count=8, sites=4, bench=four_sites, prepare=dies("site2_smu1", 80))
+def test_one_sites_fault_spoils_no_other(tiny, four_sites):
+    ran = tiny(count=8, sites=4, bench=four_sites, prepare=dies("site2_smu1", 20))
     assert Counter((unit.site == 2, unit.verdict, unit.bin) for unit in ran.units) == {
         (True, "ERROR", 9): 1,
         (False, "PASS", 1): 7,
@@ -213,14 +166,14 @@ def test_one_sites_fault_spoils_no_other(simulate, four_sites):
     assert (ran.status, list(ran.outcome.unreachable)) == (3, ["site2_smu1"])
 
 
-def test_a_dead_switch_that_may_hold_the_shared_meter_blames_no_chip(simulate, four_sites):
-    ran = simulate(HY2131, count=8, sites=4, bench=four_sites, prepare=dies("site2_switch1", 18))
+def test_a_dead_switch_that_may_hold_the_shared_meter_blames_no_chip(tiny, four_sites):
+    ran = tiny(count=8, sites=4, bench=four_sites, prepare=dies("site2_switch1", 18))
     assert {unit.verdict for unit in ran.units} <= {"PASS", "ERROR"}
     assert ran.status == 3
 
 
-def test_sites_share_the_chamber(simulate):
-    ran = simulate(HY2131, only=["IDD"], count=4, sites=2, temps=[85.0, -40.0])
+def test_sites_share_the_chamber(tiny):
+    ran = tiny(only=["IDD"], count=4, sites=2, temps=[85.0, -40.0])
     for unit in ran.units:
         assert unit.results[0].value == pytest.approx(
             ran.session.sim.truth(unit.serial, unit.temp_c)["IDD"], rel=0.005

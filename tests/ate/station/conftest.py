@@ -6,6 +6,7 @@ import pytest
 from ate.runs.request import Request
 from ate.sim.bench import Chips
 from ate.station.lot_controller import LotController
+from instruments.sim.chip import Faults
 
 
 class Driven(LotController):
@@ -25,8 +26,12 @@ class Driven(LotController):
         return self.until(lambda view: all(site["state"] != "busy" for site in view["sites"]))
 
     def hold(self):
-        """Keep each chip under test, after its first result."""
+        """Keep each chip under test, after its first result with the power on."""
         self.chip_s = 1e6
+
+    def measured(self, unit, result):
+        if result.parameter != "CONTACT":  # or the chip would be held before it is powered
+            super().measured(unit, result)
 
     def let_go(self):
         self.chip_s = 0
@@ -36,19 +41,21 @@ class Driven(LotController):
 
 
 @pytest.fixture
-def open_lot(tmp_path):
-    """The serial BAD fails VCU, and every other passes."""
+def open_lot(tmp_path, tiny_library):
+    """The serial BAD fails VCU by far, OPEN has no contact, and every other passes."""
     with ExitStack() as stack:
 
         def make(**more):
-            more = {"only": ["IDD", "VCU"], "sites": 2, "out": tmp_path / "lot"} | more
+            more = {"library": [tiny_library], "sites": 2, "out": tmp_path / "lot"} | more
             chips = more.pop("chips", Chips(typical=True))
-            controller = Driven(Request("HY2131-AF1A", chips, scan=True, **more))
+            controller = Driven(Request("TINY", chips, scan=True, **more))
             controller.let_go()
             sim, load = controller.session.sim, controller.session.sim.load
+            faults = sim._faults
 
             def planting(serial, site):
                 sim._planted = sim.population.planted({"VCU": 4.5} if serial == "BAD" else {})
+                sim._faults = Faults(frozenset(["COUT"])) if serial == "OPEN" else faults
                 load(serial, site)
 
             sim.load = planting

@@ -47,7 +47,7 @@ def test_no_verdict_shows_between_automatic_retests(open_lot):
     controller, seen = open_lot(rules=Rules(retests=2)), []
     began = controller.began
     controller.began = lambda unit: (seen.append(controller.view()["sites"][0]["state"]), began(unit))
-    controller.start("BAD")
+    controller.start("OPEN")
     assert controller.settled()["sites"][0]["attempt"] == 3
     assert seen == ["busy"] * 3
 
@@ -100,3 +100,12 @@ def test_an_empty_socket_is_no_part_of_the_yield(open_lot):
     controller.start("A")
     view = controller.settled()
     assert (view["sites"][0]["bin"], view["final"], view["unjudged"]) == ("Bin 8 · Contact", (0, 0), 1)
+
+
+def test_a_partial_pass_is_not_shown_as_a_pass(open_lot):
+    controller = open_lot(only=["IDD"])
+    controller.start("BAD")
+    view = controller.settled()
+    assert (shown(view)[0], view["sites"][0]["bin"]) == (("BAD", "partial"), "Bin 9 · Partial test only")
+    assert (view["final"], view["unjudged"]) == ((1, 1), 0)
+    assert "Do not ship" in view["partial"]

@@ -42,9 +42,10 @@ class Screen:
 
 
 @pytest.fixture
-def screen(browser, open_lot, tmp_path):
+def screen(browser, open_lot, tmp_path, request):
+    only = getattr(request, "param", [])
     controller, policy = (
-        open_lot(lot="<b>A17", operator="Kim"),
+        open_lot(lot="<b>A17", operator="Kim", only=only),
         AccessPolicy("127.0.0.1", 0, "0123456789abcdef"),
     )
     with policy.listen() as listener, ExitStack() as server, browser.new_context() as context:
@@ -63,12 +64,13 @@ def test_two_sites_from_the_keyboard(screen):
     page, controller, one, two = screen.page, screen.controller, screen.one, screen.two
     screen.shows("#simulated", "SIMULATED")
     screen.shows("#facts", "Lot <b>A17")
-    screen.shows("#notes", "Only part of the plan")
+    screen.shows("#notes", "Results are in")
+    expect(page.locator("#partial")).to_be_hidden()
     controller.hold()
     screen.scan("<b>=1+1")
     screen.scan("BAD")
     for site in (one, two):
-        expect(site.locator("progress")).to_have_attribute("value", "1")
+        expect(site.locator("progress")).to_have_attribute("value", "2")
     screen.scan("C")
     screen.shows("#message", "NOT STARTED: no site is free")
     screen.shot("testing")
@@ -128,3 +130,14 @@ def test_an_unreachable_source_is_a_danger_while_the_other_site_waits(screen):
     screen.shows("#phase", "STOPPED")
     screen.page.goto(screen.page.url + "wrong")
     screen.shows("#lost", "Wrong token")
+
+
+@pytest.mark.parametrize("screen", [["IDD", "VCU"]], indirect=True)
+def test_a_partial_pass_does_not_look_like_a_good_chip(screen):
+    screen.shows("#partial", "Partial run")
+    screen.scan("A")
+    screen.scan("BAD")
+    expect(screen.one.locator(".verdict")).to_contain_text("PARTIAL DO NOT SHIP Bin 9")
+    expect(screen.one).not_to_contain_text("PASS")
+    expect(screen.two.locator(".verdict")).to_contain_text("FAIL Bin 2")
+    screen.shot("partial")

@@ -15,7 +15,11 @@ from ate.station.access_policy import AccessPolicy
 from ate.station.web import make_app
 
 TOKEN = "0123456789abcdef"
-STATION = ["station", "HY2131-AF1A", "--sim", "--port", "0"]
+
+
+@pytest.fixture
+def station(tiny_flags):
+    return ["station", *tiny_flags, "--port", "0"]
 
 
 def test_strangers_and_bad_requests_start_nothing(open_lot):
@@ -73,15 +77,15 @@ def test_a_token_guards_the_state_and_every_command(open_lot):
         ("--only NOPE", "NOPE"),
     ],
 )
-def test_bad_input_is_refused_before_listening(flags, cause, tmp_path, capsys, monkeypatch):
+def test_bad_input_is_refused_before_listening(station, flags, cause, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(AccessPolicy, "listen", lambda policy: pytest.fail("it listened"))
-    assert main([*STATION, "--out", str(tmp_path / "lot"), *flags.split()]) == 2
+    assert main([*station, "--out", str(tmp_path / "lot"), *flags.split()]) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "lot").exists()
 
 
-def test_a_port_or_folder_in_use_ends_the_command(tmp_path, capsys):
-    command = [*STATION, "--out", str(tmp_path / "lot")]
+def test_a_port_or_folder_in_use_ends_the_command(station, tmp_path, capsys):
+    command = [*station, "--out", str(tmp_path / "lot")]
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert main([*command, "--port", str(taken.getsockname()[1])]) == 2
     with access.held(None, tmp_path / "lot"):
@@ -92,8 +96,8 @@ def test_a_port_or_folder_in_use_ends_the_command(tmp_path, capsys):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
-def test_a_signal_writes_the_outputs(number, tmp_path):
-    command = [sys.executable, "-m", "ate", *STATION, "--out", str(tmp_path)]
+def test_a_signal_writes_the_outputs(station, number, tmp_path):
+    command = [sys.executable, "-m", "ate", *station, "--out", str(tmp_path)]
     direct = request.build_opener(request.ProxyHandler({}))
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8"

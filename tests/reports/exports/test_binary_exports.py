@@ -211,6 +211,17 @@ def test_frames_and_parquet(store, save, result, written, monkeypatch):
     assert json.loads(pyarrow.parquet.read_schema(path).metadata[b"ate.run"])["part"] == "PART-A"
 
 
+@pytest.mark.parametrize("stored_bins", [(9, 902), (1, 100)], ids=["today", "release 0.1.0"])
+def test_stdf_has_no_good_part_in_a_partial_run(store, run, save, result, stdf, stored_bins):
+    store.update(replace(run, simulated=False, settings={"only": ["VCU"]}))
+    save("0001", result(), bin=stored_bins[0], soft_bin=stored_bins[1])
+    read = stdf()
+    assert column(read["PRR"], "PART_FLG", "HARD_BIN", "SOFT_BIN") == [(0x18, 9, 902)]
+    assert (column(read["HBR"], "HBIN_PF"), column(read["SBR"], "SBIN_PF")) == (["F"], ["F"])
+    assert column(read["PCR"], "PART_CNT", "GOOD_CNT", "ABRT_CNT") == [(1, 0, 0)]
+    assert column(read["MIR"], "MODE_COD") == ["E"]
+
+
 def test_a_missing_extra_is_named(written, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(StoreError, match=r"ate-bench\[parquet\]"):
@@ -218,8 +229,8 @@ def test_a_missing_extra_is_named(written, monkeypatch):
 
 
 @pytest.mark.parametrize("format", BINARY_FORMATS)
-def test_a_simulated_lot_exports(simulate, tmp_path, format):
-    ran = simulate("HY2131-AF1A", {"VCU": 4.6}, count=2)
+def test_a_simulated_lot_exports(tiny, tmp_path, format):
+    ran = tiny({"VCU": 4.6}, count=2)
     with Store.open(ran.session.folder) as store:
         export(store, format, path := tmp_path / f"lot.{format}")
     if format == "stdf":
