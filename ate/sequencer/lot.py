@@ -5,17 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ate.errors import InputError
-from reports.records import Unit, Verdict
+from ate.plans.bins import CONTACT
+from reports.records import Result, Unit, Verdict
 from reports.records.bins import UNFINISHED_BIN
+from reports.records.judging import acceptance_limits
 from reports.storage.store import Store
 
 YIELD_CHIPS = 50  # the running yield is of this many chips
 _FEWEST = 20  # chips, before that yield can stop the line
+MARGINAL_UNCERTAINTIES = 3  # a value that fails by no more than this many may be the bench's noise
 
 
 @dataclass(frozen=True)
 class Rules:
-    retests: int = 0  # how often a failing chip is tested again
+    retests: int = 0  # how often a chip is tested again, after a contact failure or a marginal value
     stop_after_fails: int | None = None  # in a row, on one site
     stop_below_yield: float | None = None  # per cent
 
@@ -30,6 +33,24 @@ class Rules:
 
 def _ran_to_its_end(unit: Unit) -> bool:
     return unit.bin != UNFINISHED_BIN and not unit.cut_short
+
+
+def _is_marginal(result: Result, guard_band: float) -> bool:
+    if result.value is None or not result.uncertainty:
+        return False
+    lowest, highest = acceptance_limits(result, guard_band)
+    outside_by = max(lowest - result.value, result.value - highest)
+    # A failure whose value is acceptable has some other cause than noise.
+    return 0 < outside_by <= MARGINAL_UNCERTAINTIES * result.uncertainty
+
+
+def failed_for_good(results: Sequence[Result], guard_band: float) -> bool:
+    """Whether there is a failure that neither the socket nor the bench's noise can explain.
+
+    Such a chip is never retested: if it passed next time, that would only show that it works now and then.
+    """
+    failures = [result for result in results if result.verdict is Verdict.FAIL]
+    return any(result.parameter != CONTACT and not _is_marginal(result, guard_band) for result in failures)
 
 
 class Lot:
@@ -50,14 +71,19 @@ class Lot:
         return iter(dict.fromkeys(unit.serial for unit in self._store.units(results=False)))
 
     def due(self, blank: Unit) -> bool:
-        """Whether this unit still wants a test: it has no verdict on the chip yet, or a failure with retests left."""
-        units = self._store.attempts(blank)
-        verdicts = [unit.verdict if _ran_to_its_end(unit) else Verdict.NOT_RUN for unit in units]
-        if not verdicts:
+        """Whether this unit still wants a test: it has no verdict on the chip yet, or one that may be retested."""
+        attempts = self._store.attempts(blank)
+        if not attempts:
             return True
-        if verdicts[-1] is Verdict.FAIL:
-            return verdicts.count(Verdict.FAIL) <= self._rules.retests
-        return verdicts[-1] is not Verdict.PASS
+        last = attempts[-1]
+        if last.verdict is Verdict.PASS and _ran_to_its_end(last):
+            return False
+        if failed_for_good(self._store.last_results(blank), self._store.run.guard_band):
+            return False  # even if that attempt was cut short
+        if last.verdict is Verdict.FAIL and _ran_to_its_end(last):
+            failures = [unit for unit in attempts if unit.verdict is Verdict.FAIL and _ran_to_its_end(unit)]
+            return len(failures) <= self._rules.retests
+        return True
 
     def note(self, unit: Unit) -> None:
         """Count a chip's last attempt towards the rules that stop the line."""

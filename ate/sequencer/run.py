@@ -18,14 +18,14 @@ from ate.sequencer.campaign import Pass
 from ate.sequencer.chip import ChipTest
 from ate.sequencer.handler import Handler
 from ate.sequencer.job import Key, Work
-from ate.sequencer.lot import Lot
+from ate.sequencer.lot import Lot, failed_for_good
 from ate.sequencer.scheduler import SiteScheduler
 from ate.sequencer.thermal import DRIFT_C, at_room, settle
 from ate.sequencer.watcher import Outcome, Watcher
 from instruments.errors import InstrumentError
 from reports.errors import StoreError
 from reports.records import Result, Unit, Verdict, overall
-from reports.records.bins import bin_of, with_partial_bin
+from reports.records.bins import UNFINISHED_BIN, bin_of, with_partial_bin
 from reports.storage.store import Store
 
 _log = logging.getLogger(__name__)
@@ -85,6 +85,7 @@ class Sequencer:
 
     def run(self) -> Outcome:
         try:
+            self._bin_killed_failures()
             self._connect()
             for number, step in enumerate(self.work.campaign.passes):
                 working = [site for site in self.sites if not site.down]
@@ -116,6 +117,19 @@ class Sequencer:
 
     def _note(self, fault: str) -> None:
         self.outcome.fault = "; ".join(dict.fromkeys(filter(None, (self.outcome.fault, fault))))
+
+    def _bin_killed_failures(self) -> None:
+        """A chip that had failed for good when the process was killed is not tested again, so it gets its bin here."""
+        run, bins = self.store.run, self.work.job().plan.bins
+        for unit in self.store.units(plots=False, results=False):
+            if unit.bin == UNFINISHED_BIN and failed_for_good(unit.results, run.guard_band):
+                attempt = self.store.reopen(unit)
+                # This row keeps `ate rejudge` from passing the chip on the results that there are.
+                note = "the process was killed during this test"
+                self.store.add(attempt, Result(parameter="Whole chip", verdict=Verdict.NOT_RUN, note=note))
+                unit.cut_short = True
+                unit.bin, unit.soft_bin, unit.bin_name = bin_of(unit, bins, partial=run.partial)
+                self.store.finish(attempt, unit)
 
     def _connect(self) -> None:
         run = self.store.run

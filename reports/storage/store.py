@@ -294,6 +294,27 @@ class Store:
             rows = self._db.execute(query, (unit.serial, _json(unit.key).decode())).fetchall()
             return [msgspec.json.decode(record, type=Unit) for (record,) in rows]
 
+    def last_results(self, unit: Unit) -> list[Result]:
+        """The results of the last attempt at this unit, without plots."""
+        with self._lock, _explained(self.path, "read it"):
+            return self._load_results(self._last_attempt(unit), plots=False)
+
+    def reopen(self, unit: Unit) -> int:
+        """Take up the attempt at this unit that a killed process left unfinished, for `add` and `finish`."""
+        with self._lock, _explained(self.path, f"save chip {unit.serial!r}"):
+            attempt = self._last_attempt(unit)
+            if self._db.execute("SELECT finished FROM attempts WHERE id = ?", (attempt,)).fetchone()[0]:
+                raise StoreError(f"{self.path}: the test of chip {unit.serial!r} is finished")
+            self._places[attempt] = len(self._results(attempt, "id"))
+            return attempt
+
+    def _last_attempt(self, unit: Unit) -> int:
+        query = "SELECT max(id) FROM attempts WHERE serial = ? AND key = ?"
+        (attempt,) = self._db.execute(query, (unit.serial, _json(unit.key).decode())).fetchone()
+        if attempt is None:
+            raise StoreError(f"{self.path}: holds no such test of chip {unit.serial!r}")
+        return int(attempt)
+
     def _count(self, attempt: int) -> int:
         if attempt not in self._places:
             raise StoreError(f"{self.path}: attempt {attempt} is finished, or was not begun here")

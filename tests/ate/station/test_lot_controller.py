@@ -109,3 +109,13 @@ def test_a_partial_pass_is_not_shown_as_a_pass(open_lot):
     assert (shown(view)[0], view["sites"][0]["bin"]) == (("BAD", "partial"), "Bin 9 · Partial test only")
     assert (view["final"], view["unjudged"]) == ((1, 1), 0)
     assert "Do not ship" in view["partial"]
+
+
+def test_only_the_operator_retests_a_gross_failure(open_lot):
+    controller = open_lot(rules=Rules(retests=2))
+    controller.start("BAD")
+    controller.settled()
+    assert len(stored(controller)) == 1
+    controller.start("BAD", retest=True)
+    controller.settled()
+    assert len(stored(controller)) == 2
