@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from ate.parts import load_part
 from ate.runs.request import Request
 from ate.runs.session import Session
 from ate.sim.bench import Chips
@@ -71,3 +72,21 @@ def tiny_flags():
 def tiny(simulate):
     """`simulate` for TINY: a whole plan that is quick, and does not change with the shipped ones."""
     return partial(simulate, "TINY", library=[LIBRARY])
+
+
+@pytest.fixture
+def edited_chip(tmp_path):
+    """`edited_chip(part, (old, new), ..., add="...")` gives a `library` in which the part's chip file is edited."""
+
+    def edit(part, *changes, add=""):
+        source = load_part(part, examples=True).files[0].with_suffix(".chip.toml")
+        text = source.read_text(encoding="utf-8")
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        folder = tmp_path / "edited" / "limits"
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / source.name).write_text(f"{text}\n{add}\n", encoding="utf-8")
+        return [folder.parent]
+
+    return edit
