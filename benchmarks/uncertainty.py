@@ -18,7 +18,7 @@ def covered(part: str, bench: str, seeds: range) -> dict[str, list[bool]]:
             truth = running.sim.truth("0001")
             for result in units(running)[0].results:
                 assert result.verdict in ("PASS", "INFO"), (part, bench, seed, result)
-                if result.value is not None:
+                if result.value is not None and result.parameter in running.job.part.parameters:
                     true = truth[f"{result.parameter}_{result.cell}" if result.cell else result.parameter]
                     found[result.parameter].append(abs(result.value - true) <= (result.uncertainty or 0.0))
     return found

@@ -1,4 +1,5 @@
 import itertools
+import shutil
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -88,5 +89,24 @@ def edited_chip(tmp_path):
         folder.mkdir(parents=True, exist_ok=True)
         (folder / source.name).write_text(f"{text}\n{add}\n", encoding="utf-8")
         return [folder.parent]
+
+    return edit
+
+
+@pytest.fixture
+def tiny_edited(tmp_path):
+    """Gives a `library` in which TINY has `changes` to its chip file, and more text in that file and in its plan."""
+    numbers = itertools.count()
+
+    def edit(*changes, chip="", plan=""):
+        folder = shutil.copytree(LIBRARY, tmp_path / f"tiny{next(numbers)}")
+        chip_file, plan_file = folder / "limits/TINY.chip.toml", folder / "testplans/TINY.toml"
+        text = chip_file.read_text(encoding="utf-8")
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        chip_file.write_text(f"{text}\n{chip}", encoding="utf-8")
+        plan_file.write_text(f"{plan_file.read_text(encoding='utf-8')}\n{plan}", encoding="utf-8")
+        return [folder]
 
     return edit

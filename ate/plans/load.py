@@ -36,6 +36,12 @@ class Plan:
     waivers: dict[str, str]  # of structural defects: the reason, by the defect's name
     no_effect: dict[str, str]
 
+    @property
+    def reported_names(self) -> list[str]:
+        """What `--only` may name: each reported test, and each loop."""
+        reported = [entry for entry in self.entries.values() if entry.reported]
+        return list(dict.fromkeys(name for entry in reported for name in (entry.group, entry.name) if name))
+
 
 def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
     """The error names every test that is wrong, one to a line."""

@@ -68,7 +68,7 @@ class Request:
         return replace(
             self,
             part=work.part.name,
-            only=[match("parameter", name, work.job().plan.entries) for name in self.only],
+            only=[match("parameter", name, work.job().plan.reported_names) for name in self.only],
             sweeps={match("condition", name, conditions): values for name, values in self.sweeps.items()},
         )
 

@@ -145,8 +145,7 @@ class Job:
     def _named(self) -> list[str]:
         """The tests that `only` names. A loop's name stands for all of its tests."""
         reported = [entry for entry in self.plan.entries.values() if entry.reported]
-        known = dict.fromkeys(name for entry in reported for name in (entry.group, entry.name) if name)
-        named = [match("parameter", name, known) for name in self.only]
+        named = [match("parameter", name, self.plan.reported_names) for name in self.only]
         return [entry.name for entry in reported if entry.name in named or entry.group in named]
 
     def _on_same_cell(self, name: str, key: Key) -> Key:

@@ -1,5 +1,7 @@
 """The shipped benches, bench files that are wrong, and `ate check`."""
 
+from pathlib import Path
+
 import pytest
 
 from ate.bench.file import locate
@@ -9,6 +11,7 @@ from ate.runs.request import Request, plan_work
 from instruments.sim.twins.infiniivision import InfiniiVisionTwin
 
 HY2131 = "HY2131-AF1A"
+SUPPLY = str(Path(__file__).parents[2] / "benches/supply.toml")
 
 
 def edited(tmp_path, name, *changes):
@@ -38,13 +41,13 @@ def test_a_chip_measures_the_same_on_another_bench(simulate, part, bench):
 
 def test_what_a_bench_cannot_do_is_said_by_check_and_is_not_run(simulate, tmp_path, capsys):
     coarse = edited(
-        tmp_path, "minimal", ('"e36313a"', '"dp832"'), ('"supply.2", "supply.3"', '"supply.1", "supply.2"')
+        tmp_path, SUPPLY, ('"e36313a"', '"dp832"'), ('"supply.2", "supply.3"', '"supply.1", "supply.2"')
     )
     assert main(["check", HY2131, "--bench", coarse, "--offline", "--plan", "characterize"]) == 3
     said = capsys.readouterr().out
     assert "VCU cell 2, VCU cell 3: this bench is good to ±3" in said
     assert "cell 2 cannot time a pulse" in said
-    ran = simulate(HY2131, bench=coarse)
+    ran = simulate(HY2131, bench=coarse, only=["VCU", "VCR"])
     assert set(ran.named("NOT_RUN")) == {("VCU", 2), ("VCU", 3), ("VCR", 2), ("VCR", 3)}
     assert (ran.units[0].verdict, ran.status) == ("NOT_RUN", 3)
 
@@ -70,7 +73,7 @@ def test_fixed_wiring_fails_a_broken_chip_though_it_cannot_check_every_contact(s
 )
 def test_a_wrong_bench_file_is_refused(tmp_path, change, cause):
     with pytest.raises(InputError, match=cause) as caught:
-        plan_work(Request(HY2131, bench=edited(tmp_path, "minimal", change)))
+        plan_work(Request(HY2131, bench=edited(tmp_path, SUPPLY, change)))
     assert "bench.toml" in str(caught.value)
 
 
@@ -83,8 +86,13 @@ def test_a_real_run_needs_addresses_and_options(arguments, cause, capsys):
     assert cause in capsys.readouterr().err
 
 
+def test_a_supply_for_a_cell_does_what_it_can(simulate):
+    ran = simulate(HY2131, bench=SUPPLY, only=["VCU", "TOC", "TCR", "TDTR"])
+    assert (ran.named("NOT_RUN"), ran.named("FAIL"), ran.status) == ([("TDTR", 2), ("TDTR", 3)], [], 3)
+
+
 def test_an_overdue_calibration_is_told(simulate, tmp_path, capsys):
-    bench = edited(tmp_path, "minimal", ('"e36313a",', '"e36313a", calibration_due = 2020-05-01,'))
+    bench = edited(tmp_path, SUPPLY, ('"e36313a",', '"e36313a", calibration_due = 2020-05-01,'))
     assert main(["check", HY2131, "--bench", bench, "--offline"]) == 3
     assert "supply was due on 2020-05-01" in capsys.readouterr().out
     assert "was due" in simulate(HY2131, bench=bench, only=["IDD"]).session.record.notes[0]

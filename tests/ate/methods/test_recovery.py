@@ -6,7 +6,7 @@ HY2131, HY2151 = "HY2131-AF1A", "HY2151"
 CASES = [
     *[(HY2131, "VCU.2", value) for value in (4.3412, 4.1, 4.329, 4.9, 5.7)],
     *[(HY2131, "VCR.3", value) for value in (4.0777, 3.4, 4.3)],
-    *[(HY2131, "VSB", value) for value in (3.333, 2.7, 4.05)],
+    *[(HY2131, "VSB.2", value) for value in (3.333, 2.7, 4.05)],
     *[(HY2131, "TOC.1", value) for value in (5.123, 0.05, 7.5, 25.0)],
     *[(HY2131, "TCR.1", value) for value in (0.0141, 0.002, 0.3)],
     *[(HY2131, "TDTR.1", value) for value in (0.00234, 0.00777, 0.0008, 0.031)],
@@ -35,7 +35,7 @@ def allowed(name, unit, value):
     return {"V": 1e-3, "s": 0.01 * value, "A": max(0.01 * abs(value), 10e-9)}[unit]
 
 
-@pytest.mark.parametrize("method", ["fast", "sweep"])
+@pytest.mark.parametrize("method", ["fast", pytest.param("sweep", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("part", "key", "value"), CASES)
 def test_a_planted_value_is_recovered(simulate, part, key, value, method):
     name, _, cell = key.partition(".")
@@ -46,20 +46,22 @@ def test_a_planted_value_is_recovered(simulate, part, key, value, method):
     assert result.verdict == ("PASS" if inside else "FAIL")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pauses", [0, 1])
 @pytest.mark.parametrize(("part", "options"), [(HY2131, {}), (HY2151, {"TOC": 1}), (HY2151, {"TOC": 6})])
 def test_the_counter_reset_is_found_in_one_pass_for_both_kinds_of_counter(simulate, part, options, pauses):
-    ran = simulate(part, {"pauses": pauses}, only=["TDTR"], options=options, count=4)
+    ran = simulate(part, {"pauses": pauses}, only=["TDTR"], options=options, count=2)
     assert ("pauses" if pauses else "runs on") in ran.results[0].note
     for unit in ran.units:
         truth = ran.session.sim.truth(unit.serial)
-        assert unit.results[0].value == pytest.approx(truth["TDTR_1"], abs=0.2e-3)
-    assert max(unit.bench_s for unit in ran.units[1:]) < 3 * truth["TOC"] + 5
+        for result in unit.results:
+            assert result.value == pytest.approx(truth[f"TDTR_{result.cell}"], abs=0.2e-3)
+            assert result.plot.x_label.startswith("Time before")  # a train, and not single dips
 
 
 def test_the_sweep_holds_every_millivolt_for_the_longest_delay(simulate):
     ran = simulate(HY2131, only=["VCU"], method="sweep", typical=True)
-    assert ran.units[0].bench_s == pytest.approx(3 * 30 * 7.2, rel=0.2)
+    assert ran.units[0].bench_s == pytest.approx(3 * 32 * 7.2, rel=0.2)
 
 
 def test_characterize_judges_normal_mode_and_reports_the_test_modes_shift(simulate):

@@ -112,8 +112,8 @@ def test_limits_for_another_supply_are_not_applied(simulate, rejudged):
 
 
 def test_a_value_too_uncertain_for_the_new_limits_does_not_pass(simulate, rejudged):
-    ran = simulate(PART, only=["VSB"])
-    value, half = ran.result("VSB").value, ran.result("VSB").uncertainty / 2
+    ran = simulate(PART, only=["VSB"], typical=True)
+    value, half = ran.result("VSB", 1).value, ran.result("VSB", 1).uncertainty / 2
     assert rejudged(ran, ("3.1,3.5,3.9", f"{value - half},,{value + half}")).status == 3
 
 

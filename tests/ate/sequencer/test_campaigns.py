@@ -26,7 +26,7 @@ def test_a_swept_cell_voltage_shows_the_standby_threshold(simulate):
 
 def test_a_swept_capacitor_moves_the_delay_and_its_limits(simulate):
     ran = simulate("HY2540", only=["TOD"], sweeps={"ccdt": "0.1uF,0.47uF"}, typical=True)
-    assert [(r.value, r.high) for r in ran.results] == [
+    assert [(r.value, r.high) for r in ran.results if r.cell == 4] == [
         pytest.approx(pair, rel=0.002) for pair in ((0.1, 0.15), (0.47, 0.705))
     ]
 

@@ -23,8 +23,9 @@ SAMPLE = 14
 class Saboteur:
     """Sits in front of every twin, and spoils message number `at`."""
 
-    def __init__(self, kind=None, at=0):
+    def __init__(self, kind=None, at=0, name=None):
         self.kind, self.at, self.count = kind, at, 0
+        self.victim = name  # the instrument that drops out, if not the one that gets the message
         self.dead, self.owed = None, {}
 
     def __call__(self, session):
@@ -34,7 +35,7 @@ class Saboteur:
     def handle(self, name, real, message):
         self.count += 1
         kind = self.kind if self.count == self.at else None
-        self.dead = name if kind == "dropped" else self.dead
+        self.dead = (self.victim or name) if kind == "dropped" else self.dead
         if name == self.dead or kind == "unheard":
             return b""
         if kind == "queued":
@@ -89,7 +90,10 @@ def test_a_dead_source_is_named_and_the_chamber_still_heads_home(simulate):
     counter = Saboteur()
     simulate("HY2131-AF1A", only=["VCU"], temps=[85.0], prepare=counter)
     ran = simulate(
-        "HY2131-AF1A", only=["VCU"], temps=[85.0], prepare=Saboteur("dropped", counter.count - 150)
+        "HY2131-AF1A",
+        only=["VCU"],
+        temps=[85.0],
+        prepare=Saboteur("dropped", counter.count - 150, name="smu1"),
     )
     assert len(ran.outcome.unreachable) == 1
     assert (ran.units[0].verdict, ran.status) == ("ERROR", 3)
@@ -136,6 +140,6 @@ def test_a_host_that_stalls_changes_no_value(simulate, part, name, method):
         )
 
     calm, busy = (
-        simulate(part, only=[name], method=method, prepare=each).result(name) for each in (None, stalling)
+        simulate(part, only=[name], method=method, prepare=each).results[0] for each in (None, stalling)
     )
     assert busy.value == pytest.approx(calm.value, abs=2 * calm.uncertainty)

@@ -46,7 +46,7 @@ def test_a_chip_without_contact_is_not_powered(simulate):
 def test_a_failure_found_on_the_way_to_another_parameter_is_reported(simulate):
     ran = simulate(HY2131, {"VCU": 4.5}, only=["TOC"])
     assert ran.named("FAIL") == [("VCU", 1)]
-    assert ran.result("TOC").verdict == "PASS"
+    assert ran.result("TOC", 1).verdict == "PASS"
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,9 @@ def test_a_run_stopped_between_temperatures_passes_in_no_format(simulate, tmp_pa
     hooks = {"watcher": stopper, "stopping": lambda: stopper.done}
     ran = simulate(HY2131, only=["IDD"], temps=[25.0, 85.0], prepare=lambda session: hooks)
     assert ran.outcome.stopped
-    assert "NOT_RUN (simulated)</title>" in (ran.session.folder / "report.html").read_text(encoding="utf-8")
+    assert "NOT_RUN (partial run) (simulated)</title>" in (ran.session.folder / "report.html").read_text(
+        encoding="utf-8"
+    )
     with Store.open(ran.session.folder) as store:
         export(store, "json", tmp_path / "a.json")
         export(store, "junit", tmp_path / "a.xml")
