@@ -21,6 +21,8 @@ class OutputWatch:
     def __init__(self, setup: Setup, bench: Bench) -> None:
         self._setup = setup
         self._bench = bench
+        # Of the last wait: the outputs had not yet come after this long. A stalled computer cannot make it longer.
+        self.took_at_least = 0.0
         self._levels: dict[str, tuple[State, float]] = {}  # an output is looked at many times in one state
 
     def decision_level(self, pin: str) -> float:
@@ -42,12 +44,14 @@ class OutputWatch:
         """How long the outputs took to get to these levels. None if they did not in time."""
         timer = self._bench.timer
         start = timer.now()
+        self.took_at_least = 0.0
         timer.wait(min(first_look, timeout))
         for pin, level in outputs.items():
             while True:
                 waited = timer.now() - start
                 if self.reads(pin, level):
                     break
+                self.took_at_least = waited
                 if waited >= timeout - _ROUNDING_S:
                     return None
                 pause = min(_EARLY_SHARE * waited, max(_EARLY_PAUSE_S, _LATE_SHARE * waited))

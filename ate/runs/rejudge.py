@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from ate.errors import InputError
 from ate.formulas.expressions import expression
 from ate.methods.keys import Formula, OwnLimits
+from ate.methods.threshold.method import FROM_TEST_MODE
 from ate.parts import Part, list_parts, load_part
 from ate.plans import Entry, load_plan
 from ate.runs.describe import bands, guard_band_notes
@@ -227,6 +228,8 @@ class _Rules:
         if limit is None or new.verdict is Verdict.INFO:
             return new
         moved = (new.low, new.high) != (old.low, old.high)
+        if FROM_TEST_MODE in old.conditions and _reaches_past(old, new) and not new.note:
+            new.note = "this value is from test mode, and was confirmed only at the original limits"
         missing = [name for name in needed if name not in known]
         if missing:
             why = f"needs a value of {missing[0]}"

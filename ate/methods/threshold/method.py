@@ -17,7 +17,7 @@ from ate.methods.threshold.strategies import fast_search, plain_search, stepped_
 from instruments.roles import Reading
 
 _EXACT_PULSE = 2  # times a source's shortest pulse: under this, its edges are too much of the width
-_FROM_TEST_MODE = "Found in test mode, and confirmed at the limits in normal mode"
+FROM_TEST_MODE = "Found in test mode, and confirmed at the limits in normal mode"
 
 
 class Threshold(ThresholdKeys, kw_only=True):
@@ -99,7 +99,7 @@ class Threshold(ThresholdKeys, kw_only=True):
     def _search_in_test_mode(self, dut: Dut) -> Measured | None:
         dut.power_up(self.needs(dut.setup))
         try:
-            return self._prober(dut).measure(fast_search)._replace(conditions=_FROM_TEST_MODE)
+            return self._prober(dut).measure(fast_search)._replace(conditions=FROM_TEST_MODE)
         except OverloadError:
             raise
         except (OutOfReachError, Failure):

@@ -55,7 +55,7 @@ def test_a_second_count_excuses_no_more_than_the_jitter(
     library = tiny_edited(change, chip=USED, plan=TWICE.format(key))
     result = simulate("TINY", library=library, only=["TWICE"]).result("TWICE")
     assert result.verdict == verdict
-    assert result.value == pytest.approx(value, rel=0.01)
+    assert result.value == (value and pytest.approx(value, rel=0.01))
 
 
 def test_a_delay_that_is_too_long_on_some_power_ups_never_passes_on_a_second_look(simulate, tiny_edited):

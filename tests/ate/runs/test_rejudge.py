@@ -113,8 +113,15 @@ def test_limits_for_another_supply_are_not_applied(simulate, rejudged):
 
 def test_a_value_too_uncertain_for_the_new_limits_does_not_pass(simulate, rejudged):
     ran = simulate(PART, only=["VSB"], typical=True)
-    value, half = ran.result("VSB", 1).value, ran.result("VSB", 1).uncertainty / 2
-    assert rejudged(ran, ("3.1,3.5,3.9", f"{value - half},,{value + half}")).status == 3
+    values, half = [result.value for result in ran.results], ran.result("VSB", 1).uncertainty / 2
+    assert rejudged(ran, ("3.1,3.5,3.9", f"{min(values) - half},,{max(values) + half}")).status == 3
+
+
+def test_narrower_limits_say_that_a_value_is_from_test_mode(simulate, rejudged):
+    ran = simulate(PART, only=["VCU"], typical=True)
+    again = rejudged(ran, ("VCU - 20mV,VCU,", "VCU - 10mV,VCU,"))
+    assert again.status == 0
+    assert all("from test mode" in result.note for result in again.results)
 
 
 def test_options_and_guard_band(simulate, tiny, rejudged):

@@ -142,4 +142,4 @@ def test_a_host_that_stalls_changes_no_value(simulate, part, name, method):
     calm, busy = (
         simulate(part, only=[name], method=method, prepare=each).results[0] for each in (None, stalling)
     )
-    assert busy.value == pytest.approx(calm.value, abs=2 * calm.uncertainty)
+    assert busy.value == pytest.approx(calm.value, abs=2 * calm.uncertainty), busy.note
