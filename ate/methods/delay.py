@@ -155,9 +155,17 @@ class _Timing:
                 first, later = engineering(missed, "s", digits=3), engineering(_seconds(found), "s", digits=3)
                 raise Failure(f"is erratic: {in_words(self.keys.until)} took over {first}, and then {later}")
             return found
+        self._require_rest(window)
         raise InstrumentError(
             f"the scope never showed {in_words(self.keys.until)}, though the meter did: check its probes"
         )
+
+    def _require_rest(self, seconds: float) -> None:
+        """An output that switches by itself may do so while the scope is being armed, and then shows no edge."""
+        self.dut.power_cycle()
+        self._get_ready()
+        if self.dut.outputs.wait_for(self.keys.until, seconds) is not None:
+            raise Failure(f"{in_words(self.keys.until)} came without the step")
 
     def _acquire(self, window: float) -> Measured | None:
         self._get_ready()

@@ -106,3 +106,9 @@ def test_other_limits_judge_the_same_chip(simulate, tmp_path):
 def test_a_pass_says_what_it_does_not_cover(simulate):
     assert "to 26 V" in simulate(HY2151, only=["VDSOP"], temps=[60]).result("VDSOP").conditions
     assert "have no limit" in " ".join(simulate("HY2540", only=["IOPE"], temps=[85]).session.record.notes)
+
+
+def test_an_output_that_switches_by_itself_is_not_taken_for_a_bad_probe(simulate, edited_chip):
+    library = edited_chip(HY2151, ('"any(cell > VCU + test_shift) if', '"1 if'))
+    ran = simulate(HY2151, typical=True, only=["TOC_TEST_MODE"], library=library)
+    assert (ran.named("FAIL"), ran.named("ERROR")) == ([("TOC_TEST_MODE", 1)], [])
