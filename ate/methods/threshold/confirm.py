@@ -38,7 +38,7 @@ def confirm(prober: Prober) -> Confirmation:
         return Confirmation(evidence, hold)
 
     took = trials.took
-    _check_not_sluggish(prober, far, took)
+    _check_not_sluggish(prober, far, prober.dut.outputs.took_at_least)
     if (
         took + prober.jitter > hold
     ):  # it is slower than the plan says, so the near limit's hold proved nothing
