@@ -5,7 +5,8 @@ import pytest
 HY2131, HY2151 = "HY2131-AF1A", "HY2151"
 CASES = [
     *[(HY2131, "VCU.2", value) for value in (4.3412, 4.1, 4.329, 4.9, 5.7)],
-    *[(HY2131, "VCR.3", value) for value in (4.0777, 3.4, 4.3)],
+    *[(HY2131, "VCR.3", value) for value in (4.0777, 3.95, 4.3)],
+    (HY2131, "VCR.1", 3.4),  # below the level at which it is held while another cell is tested
     *[(HY2131, "VSB.2", value) for value in (3.333, 2.7, 4.05)],
     *[(HY2131, "TOC.1", value) for value in (5.123, 0.05, 7.5, 25.0)],
     *[(HY2131, "TCR.1", value) for value in (0.0141, 0.002, 0.3)],
@@ -15,7 +16,8 @@ CASES = [
     (HY2131, "VCOH1", 3.3),
     (HY2131, "VCOH2", 3.9),
     (HY2131, "VCL", 0.8),
-    *[(HY2151, "VCU.5", value) for value in (4.3633, 3.9, 5.3)],
+    *[(HY2151, "VCU.5", value) for value in (4.3633, 4.0, 5.3)],
+    (HY2151, "VCU.1", 3.9),
     *[(HY2151, "VCR.1", value) for value in (4.0123, 3.5)],
     *[(HY2151, "TOC.1", value) for value in (3.456, 9.0)],
     *[(HY2151, "TDTR.1", value) for value in (0.0188, 0.004)],
