@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import field
 
+from ate.bench.state import Signal
 from ate.errors import InputError
 from ate.formulas.expressions import expression
 from ate.methods.base import Method
@@ -69,6 +70,16 @@ class Axis:
         if not self.keys.volts:
             return self.sign
         return (self.level(place + _SMALL_STEP) - self.level(place)) / _SMALL_STEP
+
+    @property
+    def pulsed_signal(self) -> Signal:
+        """What `pulse` moves: the level itself, or else the one cell or pin of the last `then` step."""
+        if not self.keys.then:
+            return self.signal
+        last = self.keys.then[-1]
+        if len(last) != 1 or "cells" in last:
+            raise InputError("with `pulse`, the last step of `then` takes one cell or pin")
+        return self.setup.signal(next(iter(last)))
 
     @property
     def across(self) -> tuple[str, str]:

@@ -42,7 +42,7 @@ class Threshold(ThresholdKeys, kw_only=True):
             *axis.stages(max([axis.wish.below, *axis.limits])),
             watched=self.until,
             ammeter=self.senses,
-            pulsed=frozenset([axis.signal] if self.pulse else []),
+            pulsed=frozenset([axis.pulsed_signal] if self.pulse else []),
             scoped=tuple(self.until) if self.pulse else (),
             wishes=[stage.state for stage in axis.stages(axis.wish.above)],
         )
@@ -53,9 +53,11 @@ class Threshold(ThresholdKeys, kw_only=True):
     def accuracy(self, setup: Setup) -> float:
         axis, wiring = Axis(setup, self), setup.wiring
         route = find_route(wiring, self.needs(setup))
+        if self.pulse:
+            pulser = route.source_of(wiring, axis.pulsed_signal)
+            if setup.value(self.pulse) < _EXACT_PULSE * (wiring.specs[pulser].min_pulse_s or 0.0):
+                raise UnableError(f"{pulser} cannot time so short a pulse exactly")
         source = route.source_of(wiring, axis.signal)
-        if self.pulse and setup.value(self.pulse) < _EXACT_PULSE * (wiring.specs[source].min_pulse_s or 0.0):
-            raise UnableError(f"{source} cannot time so short a pulse exactly")
         source_range, place = route.ranges[source], axis.window.middle
         pin, ref = axis.across
         volts = source_range.step

@@ -105,12 +105,15 @@ class PulsedTrials(Trials):
 
     def _attempt(self, place: float) -> bool:
         bench = self.dut.bench
+        *leading, peak = self.axis.stages(place)
+        for stage in leading:
+            self.dut.visit(stage)
         if not self._armed:
             ((pin, level),) = self.keys.until.items()
             volts = self.dut.outputs.decision_level(pin)
             trigger = EdgeTrigger(pin, volts, rising=level == HIGH)
             bench.scope.arm({pin: output_range(volts)}, trigger, 0.0, _PULSE_WINDOW_S)
-        bench.stimulus.pulse(self.axis.stages(place)[0].state, self.dut.setup.value(self.keys.pulse or 0.0))
+        bench.stimulus.pulse(peak.state, self.dut.setup.value(self.keys.pulse or 0.0))
         bench.timer.wait(_AFTER_PULSE_S)
         switched = bench.scope.triggered()
         self._armed = not switched
