@@ -28,6 +28,8 @@ _PLAN = """\
 #   timeout   how long an output may take before the chip fails for not switching
 # A step such as {{ cell = 4.7, COUT = "high" }} applies levels, and then waits for outputs.
 # In a formula VCU is this chip's result, and VCU.low, VCU.typ and VCU.high are its limits.
+# Give each promise in the datasheet's prose a test too. This finds those that are missing:
+#   ate coverage {name} --library {folder} --structural
 """
 _CHIP = """\
 # {name}: the chip that --sim puts in the socket. Copied from {like}. A real bench does not need this file.
@@ -43,6 +45,10 @@ _SECTIONS = {
     "bins": "The hard bins of failing chips, from 2 to 7.",
     "define": "Names for formulas that repeat.",
     "templates": "Keys that a test takes over with `like`.",
+    "sequences": "Named lists of steps. The name stands for them in `steps` and `before`.",
+    "contexts": "Situations, such as another fault standing. A test runs once in each of its `contexts`.",
+    "waivers": "Structural defects that the plan does not catch, each with the reason. They count as misses.",
+    "no_effect": "Structural defects that change nothing at the pins, each with the reason.",
     "tests": "The methods: threshold, delay, counter_reset, period, current, resistance, level, check, derived, slope.",
     "typical": "Typical values that the limit table lacks, and the ends of an operating range.",
     "values": "True values that are no parameter.",

@@ -44,3 +44,10 @@ def test_a_planted_value_is_recovered_and_fails_alone(part, name, value, tmp_pat
 def test_coverage_catches_every_defect(part, defects, capsys):
     assert main(["coverage", part, *LIBRARY]) == 0
     assert f"catches {defects} of {defects} " in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("part", "waived"), [("XP1", 1), ("XS1", 2)])
+def test_no_structural_defect_escapes(part, waived, capsys):
+    assert main(["coverage", part, *LIBRARY, "--structural"]) == 0
+    assert f"Escapes: 0. Waived: {waived}." in capsys.readouterr().out
