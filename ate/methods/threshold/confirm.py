@@ -37,11 +37,10 @@ def confirm(prober: Prober) -> Confirmation:
     if not (trials.waits_for_chip and evidence[-1].passed):
         return Confirmation(evidence, hold)
 
-    took = trials.took
-    _check_not_sluggish(prober, far, prober.dut.outputs.took_at_least)
-    if (
-        took + prober.jitter > hold
-    ):  # it is slower than the plan says, so the near limit's hold proved nothing
+    took, took_at_least = trials.took, prober.dut.outputs.took_at_least
+    _check_not_sluggish(prober, far, took_at_least)
+    slower_than_planned = took_at_least + prober.jitter > hold
+    if slower_than_planned:  # then the near limit's hold proved nothing
         hold = _TOOK_MARGIN * took + prober.jitter + prober.comparator_allowance
         if near is not None:
             evidence[0] = _try(prober, near, hold, should_switch=False)

@@ -48,7 +48,7 @@ def fast_search(prober: Prober) -> Bracket:
         and prober.trials.waits_for_chip
         and prober.comparator_allowance
     ):
-        found = _with_patience(prober, found)
+        found = _checked_slowly(prober, found)
     return _refined(prober, found)
 
 
@@ -63,16 +63,14 @@ def plain_search(prober: Prober, hold: float) -> Bracket:
     return _refined(prober, find(prober.switches, likely, prober.reach, prober.resolution))
 
 
-def _with_patience(prober: Prober, found: Bracket) -> Bracket:
-    """A comparator that is slow near its threshold, or that samples, makes short holds read too far out."""
-    trials = prober.trials
-    trials.hold += prober.comparator_allowance
+def _checked_slowly(prober: Prober, found: Bracket) -> Bracket:
+    """Short trials mislead if a comparator is slow near its threshold, or samples. So try both sides for longer."""
+    prober.plain_hold = prober.trials.hold + prober.comparator_allowance
     prober.forget_trials()
-    short_of_it = max(found.below - prober.resolution, prober.reach.below)
-    if not prober.switches(short_of_it):
+    around = Bracket(found.below - prober.resolution, found.above + prober.resolution)
+    if not prober.switches(around.below) and prober.switches(around.above):
         return found
-    likely = Bracket(short_of_it - prober.margin, short_of_it)
-    return find(prober.switches, likely, prober.reach, prober.resolution)
+    return find(prober.switches, around, prober.reach, prober.resolution)
 
 
 def _refined(prober: Prober, found: Bracket) -> Bracket:

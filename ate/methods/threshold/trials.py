@@ -13,7 +13,7 @@ from instruments.roles import Reading
 
 _LATEST_LOOK = 1.6  # times the hold; a plan keeps the hold under 0.58 of what the chip takes otherwise
 _PULSE_WINDOW_S, _AFTER_PULSE_S = 1e-3, 2e-3
-_REST_S = 0.05  # longer than a counter takes to reset
+_REST_S = 0.1  # longer than a counter takes to reset, or a chip that samples takes to look again
 _SENSE_NPLC = 0.1
 _SHORTEST_BURST_GAP_S = 0.03
 _FIRST_RANGE_A = 1e-5  # a larger current moves the SMU to a higher range

@@ -47,13 +47,17 @@ def test_a_guard_band_holds_in_normal_mode(simulate, tiny_edited):
 
 
 @pytest.mark.parametrize("true", [4.328, 4.332, 4.35, 4.368, 4.372])
-def test_a_chip_that_samples_its_cells_reads_true(simulate, tiny_edited, true):
+@pytest.mark.parametrize("detects", ["clock and any(cell > VCU)", "sample"])
+def test_a_chip_that_samples_its_cells_reads_true(simulate, tiny_edited, true, detects):
     sampling = """
         [states.clock]
         enter = [{ after = "49ms", free_running = true }]
         leave = [{ after = "1ms" }]
+        [states.sample]
+        enter = [{ when = "clock and any(cell > VCU)" }]
+        leave = [{ when = "clock and not any(cell > VCU)" }]
     """
-    library = tiny_edited((DETECTS, '{ when = "clock and any(cell > VCU)" }'), chip=sampling)
+    library = tiny_edited((DETECTS, f'{{ when = "{detects}", after = "0.5ms" }}'), chip=sampling)
     ran = simulate("TINY", {"VCU": true}, library=library, only=["VCU"], plan="characterize", count=2)
     assert [result.value for result in ran.results] == pytest.approx([true] * 4, abs=1.5e-3)
     assert {result.verdict for result in ran.results} == {"PASS" if 4.33 < true < 4.37 else "FAIL"}

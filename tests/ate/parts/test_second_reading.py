@@ -44,11 +44,11 @@ CASES = {
 }
 # Operating range in °C, number of parameters, and those that each cell has.
 FAMILIES = {
-    "HY2131": ((-40, 85), 12, "VCU VCR TOC TCR TDTR"),
+    "HY2131": ((-40, 85), 12, "VCU VCR VSB TOC TCR TDTR"),
     "HY2151": ((-40, 85), 16, "VCU VCR TOC TCR TDTR"),
-    "HY2540": ((-40, 85), 38, "VCU VCR VDL VDR"),
-    "R5651T": ((-40, 85), 62, "VDET1 VREL1 VDET2 VREL2 VNOCHG"),
-    "LV51134T": ((-30, 80), 32, "Vd1 Vr1 Vr1_load Vd2 Vh2"),
+    "HY2540": ((-40, 85), 38, "VCU VCR VDL VDR TOC TOD"),
+    "R5651T": ((-40, 85), 62, "VDET1 VREL1 VDET2 VREL2 VNOCHG tVDET1 tVREL1 tVDET2 tVREL2"),
+    "LV51134T": ((-30, 80), 32, "Vd1 Vr1 Vr1_load Vd2 Vh2 td1 tr1 td2 tr2"),
 }
 # No datasheet rates these, so the part file's bounds are its own and there is nothing to compare.
 UNRATED = {("HY2540", "CCT"), ("HY2540", "CDT")}
