@@ -9,6 +9,7 @@ from ate.sim.defects.defect import Defect
 from ate.sim.defects.structure import Structure, Transition, names_in
 
 WRONG_BY = 3
+_CLEAR_OF_LIMIT = 1.05  # a limit may be just a third of the typical delay, and a chip on its limit is good
 _FOR_EVER_S = 1e6
 _BROKEN = "timer_is_broken"  # a true value that is 1 for the defective cell's counts, and 0 for the others'
 
@@ -37,7 +38,8 @@ def _of_timer(structure: Structure, rule: Transition, cell: int | None) -> Itera
         chip = replace(chip, values=chip.values | values)
         return Defect(rule.place, what + where, advice + where, chip, rule.running)
 
-    for speed, factor in (("fast", 1 / WRONG_BY), ("slow", WRONG_BY)):
+    wrong_by = WRONG_BY * _CLEAR_OF_LIMIT
+    for speed, factor in (("fast", 1 / wrong_by), ("slow", wrong_by)):
         after = f"({change.after}) * ({factor} if {_BROKEN} else 1)"
         yield defect(
             f"the timer is {WRONG_BY} times too {speed}", "Time this delay", replace(change, after=after)

@@ -40,6 +40,15 @@ def test_a_waiver_counts_as_a_miss_unless_the_defect_has_no_effect(tiny_edited, 
         assert words in said
 
 
+def test_a_fast_timer_is_clear_of_a_limit_at_a_third_of_typical(tiny_edited, tiny_library, capsys):
+    (folder,) = tiny_edited()
+    table = (tiny_library / "limits/TINY.csv").read_text("utf-8")
+    (folder / "limits/TINY.csv").write_text(table.replace("3.2,4,4.8", "1.33,4,4.8"), "utf-8")
+    status, said = coverage(capsys, [folder], "--defect", "too fast for cell 1")
+    assert status == 0
+    assert "is caught by TOC" in said
+
+
 @pytest.mark.slow
 def test_the_short_cut_agrees_with_running_the_whole_plan(simulate, tiny_edited, capsys):
     """The command runs only the tests that could show a defect, in an order of its own."""
