@@ -22,6 +22,10 @@ class _Mutation(NamedTuple):
 def condition_defects(structure: Structure) -> Iterator[Defect]:
     chip = structure.chip
     for name, formula in chip.flags.items():
+        if _only_saves_current(structure, name):
+            broken = replace(chip, flags=chip.flags | {name: "0"})
+            yield Defect(name, "never comes", f"Measure the current in {name}", broken, name)
+            continue
         for mutation in _mutations(structure, formula):
             broken = replace(chip, flags=chip.flags | {name: mutation.formula})
             shows = f"({formula}) != ({mutation.formula})"
@@ -37,6 +41,18 @@ def condition_defects(structure: Structure) -> Iterator[Defect]:
             broken = structure.with_outputs({pin: mutation.formula})
             shows = f"({output.high}) != ({mutation.formula})"
             yield Defect(pin, mutation.what, f"{mutation.advice}, and check {pin}", broken, shows)
+
+
+def _only_saves_current(structure: Structure, flag: str) -> bool:
+    """Whether it is a standby that switches nothing else, and whose threshold the datasheet does not give.
+
+    A chip that goes into such a standby more readily than ours is a good chip.
+    """
+    users = [rule.change.when for rule in structure.transitions]
+    users += [output.high for output in structure.chip.outputs.values()]
+    if flag not in structure.sleeps or any(flag in structure.depends_on(formula) for formula in users):
+        return False
+    return structure.depends_on(flag).isdisjoint(structure.part.parameters)
 
 
 def _mutations(structure: Structure, formula: str) -> Iterator[_Mutation]:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from ate.sim.chipfile import Change, ChipState
 from ate.sim.defects.defect import Defect, remembering, with_states
 from ate.sim.defects.structure import Structure, names_in
-from ate.sim.defects.timers import is_specified
+from ate.sim.defects.timers import has_minimum
 
 TIRES_AFTER_S = 2.0
 GLITCH_S = 1e-3
@@ -35,7 +35,7 @@ def _second_time(structure: Structure, state: str) -> Iterator[Defect]:
             advice = "Trip and release it twice, with no power cycle"
             yield Defect(state, f"{verb} only once", advice, chip, shows, memory)
     for rule in structure.detectors:
-        if rule.state == state and is_specified(structure, rule.change.after):
+        if rule.state == state and has_minimum(structure, rule.change.after):
             after = f"({rule.change.after}) * ({_INSTANT} if {tripped} else 1)"
             chip = with_states(structure.with_rules({rule.place: replace(rule.change, after=after)}), memory)
             advice = "Trip it a second time, with `not_before`"

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from ate.sim.chipfile import Change, Formula
 from ate.sim.defects.defect import Defect
 from ate.sim.defects.structure import Structure, Transition, names_in
+from ate.sim.truth import ROOM_C
 
 WRONG_BY = 3
 _CLEAR_OF_LIMIT = 1.05  # a limit may be just a third of the typical delay, and a chip on its limit is good
@@ -16,8 +17,17 @@ _BROKEN = "timer_is_broken"  # a true value that is 1 for the defective cell's c
 
 def is_specified(structure: Structure, formula: Formula) -> bool:
     """Whether a time follows a row of the limit table. Otherwise the datasheet promises nothing about it."""
+    return bool(_delays_in(structure, formula))
+
+
+def has_minimum(structure: Structure, formula: Formula) -> bool:
+    """Whether a chip can be too quick."""
+    return any(structure.part.guide(name, ROOM_C).low for name in _delays_in(structure, formula))
+
+
+def _delays_in(structure: Structure, formula: Formula) -> list[str]:
     parameters = structure.part.parameters
-    return any(name in parameters and parameters[name].unit == "s" for name in names_in(formula))
+    return [name for name in names_in(formula) if name in parameters and parameters[name].unit == "s"]
 
 
 def timer_defects(structure: Structure) -> Iterator[Defect]:
@@ -39,11 +49,12 @@ def _of_timer(structure: Structure, rule: Transition, cell: int | None) -> Itera
         return Defect(rule.place, what + where, advice + where, chip, rule.running)
 
     wrong_by = WRONG_BY * _CLEAR_OF_LIMIT
-    for speed, factor in (("fast", 1 / wrong_by), ("slow", wrong_by)):
-        after = f"({change.after}) * ({factor} if {_BROKEN} else 1)"
-        yield defect(
-            f"the timer is {WRONG_BY} times too {speed}", "Time this delay", replace(change, after=after)
-        )
+    slow = replace(change, after=f"({change.after}) * ({wrong_by} if {_BROKEN} else 1)")
+    yield defect(f"the timer is {WRONG_BY} times too slow", "Time this delay", slow)
+    if not has_minimum(structure, change.after):
+        return
+    fast = replace(change, after=f"({change.after}) / ({wrong_by} if {_BROKEN} else 1)")
+    yield defect(f"the timer is {WRONG_BY} times too fast", "Time this delay", fast)
     if not change.free_running:
         advice = "Add short excursions that would add up to more than the delay"
         reset = f"{_FOR_EVER_S} if {_BROKEN} else ({change.reset})"

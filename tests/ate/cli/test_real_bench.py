@@ -97,8 +97,11 @@ def test_without_a_chamber_the_operator_confirms_the_temperature(bench, tmp_path
     assert [row["reached_c"] for row in rows(tmp_path / "out/units.csv")] == reached
 
 
-def test_a_trace_replays_to_the_same_results(bench, tmp_path):
-    only = ["--only", "IDD", "--only", "TCR", "--trace", str(tmp_path / "bug.jsonl")]
-    assert main(["run", HY2131, "--bench", str(bench), *only, "--out", str(tmp_path / "real")]) == 0
+@pytest.mark.parametrize("served", [True, False])
+def test_a_trace_replays_to_the_same_results(bench, tmp_path, served):
+    """A delay, with its waveforms, would take most of a minute in real time."""
+    where = ["--bench", str(bench), "--only", "VCL"] if served else ["--sim", "--only", "TCR"]
+    trace = ["--trace", str(tmp_path / "bug.jsonl")]
+    assert main(["run", HY2131, *where, *trace, "--out", str(tmp_path / "real")]) == 0
     assert main(["replay", str(tmp_path / "bug.jsonl"), "--out", str(tmp_path / "again")]) == 0
     assert rows(tmp_path / "again/results.csv") == rows(tmp_path / "real/results.csv")

@@ -76,6 +76,7 @@ def test_a_bad_value_is_still_measured(simulate, part, name, value):
     assert (result.verdict, result.value) == ("FAIL", pytest.approx(value, rel=0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "planted"), [("LV51134T", {"td3": 0.0025}), (HY2131, {"TOC": 0.004}), ("HY2540", {"ICOL": 0})]
 )

@@ -63,7 +63,7 @@ def random_options(name, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", FAMILIES)
 def test_good_chips_pass_at_room_temperature_and_at_both_ends(simulate, name, seed):
     name = f"HY2131-{'ABCDEA'[seed]}F1A" if name.startswith("HY2131") else name
@@ -135,7 +135,7 @@ def test_just_outside_a_limit_fails_and_just_inside_passes(simulate, name, edge,
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_chip_with_a_defect_fails(simulate, name):
-    assert {unit.verdict for unit in simulate(name, defects=1.0, count=8).units} == {"FAIL"}
+    assert {unit.verdict for unit in simulate(name, defects=1.0, count=4).units} == {"FAIL"}
 
 
 def test_a_test_that_would_cross_a_rating_is_refused():

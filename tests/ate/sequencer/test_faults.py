@@ -128,6 +128,7 @@ def test_a_run_starts_by_making_safe_what_a_killed_one_left_on(simulate):
     assert simulate("HY2131-AF1A", only=["IDD"], prepare=left_on).status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "name", "method"), [("LV51134T", "Vtst", "fast"), ("HY2151", "TDTR", "sweep")]
 )
