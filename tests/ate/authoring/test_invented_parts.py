@@ -47,7 +47,7 @@ def test_coverage_catches_every_defect(part, defects, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("part", "waived"), [("XP1", 1), ("XS1", 2)])
+@pytest.mark.parametrize(("part", "waived"), [("XP1", 1), ("XS1", 0)])
 def test_no_structural_defect_escapes(part, waived, capsys):
     assert main(["coverage", part, *LIBRARY, "--structural"]) == 0
     assert f"Escapes: 0. Waived: {waived}." in capsys.readouterr().out
