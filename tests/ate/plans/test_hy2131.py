@@ -74,6 +74,97 @@ BAD = {
         ("", ""),
         '[[paths]]\nfrom = "VC2"\nto = "VSS"\namps = "2uA"',
     ),
+    "blind to a cell that is overcharged at power-up": (
+        "BAD_PACK",
+        1,
+        ('when = "over"', 'when = "over and armed"'),
+        '[states.armed]\nenter = [{ when = "not over", after = "50ms" }]',
+    ),
+    "dead beside a flat cell": (
+        "BAD_PACK",
+        2,
+        (OVER, "else any(cell > VCU and (n != 2 or cell1 > 1.5))"),
+        "",
+    ),
+    "VCU rises on a low supply": (
+        "SMALLEST_PACK_of_two",
+        1,
+        (OVER, "else any(cell > VCU + (12.15 - VDD) / 180)"),
+        "",
+    ),
+    "VCU falls on a low supply": (
+        "SMALLEST_PACK_of_three",
+        3,
+        (OVER, "else any(cell > VCU - (12.15 - VDD) / 120)"),
+        "",
+    ),
+    "VCR falls on a low supply": (
+        "SMALLEST_PACK_of_two",
+        1,
+        (UNDER, "else all(cell < VCR - (12.15 - VDD) / 90)"),
+        "",
+    ),
+    "VCU rises on a full pack": (
+        "HISTORY",
+        1,
+        (OVER, "else any(cell > VCU and (VDD < 12.7 or cell > VCU + 0.04))"),
+        "",
+    ),
+    "a second cell restarts the count": (
+        "HISTORY",
+        1,
+        ('when = "over"', 'when = "over and (settled or count(cell > VCU) < 2)"'),
+        '[states.settled]\nenter = [{ when = "count(cell > VCU) > 1", after = "25ms" }]',
+    ),
+    "blind after a long standby": (
+        "SMALLEST_PACK_of_three",
+        3,
+        ('when = "over"', 'when = "over and not late"'),
+        '[states.late]\nenter = [{ when = "standby", after = "5s" }]',
+    ),
+    "slow to trip in the smallest pack": (
+        "SMALLEST_PACK_of_two",
+        1,
+        (DELAY, f"{DELAY} * (1.6 if VDD < 7 else 1)"),
+        "",
+    ),
+    "slow to release after a normal trip": (
+        "TCR",
+        1,
+        ('else TCR"', 'else TCR * (5 if counted else 1)"'),
+        '[states.counted]\nenter = [{ when = "over and not overcharge", after = "0.5s" }]',
+    ),
+    "slow to release with fewer cells": (
+        "TCR_PACK_two_cells",
+        1,
+        ('else TCR"', 'else TCR * (5 if cell3 < 0.5 else 1)"'),
+        "",
+    ),
+    "no standby with fewer cells": (
+        "ISB_TWO_CELLS",
+        None,
+        ("and not overcharge", "and cell3 > 0.5 and not overcharge"),
+        "",
+    ),
+    "a tap that leaks on a full pack": (
+        "FULL_DRAIN_VC2",
+        None,
+        ("", ""),
+        '[[paths]]\nfrom = "VC2"\nto = "VC3"\nohms = "100k"\nwhen = "cell2 > 4.1"',
+    ),
+    "COUT follows a high supply": ("REGULATOR", None, ("VDD > VCOH1", "(VCOH1 < VDD < 18)"), ""),
+    "a weak high with two cells": (
+        "DRIVE_HIGH_two_cells",
+        None,
+        ("VCOH2) / 50uA", "VCOH2) / (2uA if cell3 < 0.5 else 50uA)"),
+        "",
+    ),
+    "a weak low in standby": (
+        "DRIVE_LOW_empty_pack",
+        None,
+        ("VCL / 50uA", "VCL / (5uA if standby else 50uA)"),
+        "",
+    ),
 }
 
 # Changes to the chip file, and what is added to it.
@@ -86,13 +177,18 @@ UNUSUAL = {
         '[states.asleep]\nenter = [{ when = "standby", after = "450ms" }]\n'
         'leave = [{ when = "not standby", after = "400ms" }]',
     ),
-    "COUT high during a power-on reset": (
-        [(OUTPUT, 'high = "overcharge or not started"')],
-        '[states.started]\nenter = [{ after = "100ms" }]',
+    "a slow start, with COUT high at first": (
+        [(OUTPUT, 'high = "overcharge or not reset"'), ('when = "over"', 'when = "over and started"')],
+        '[states.reset]\nenter = [{ after = "100ms" }]\n[states.started]\nenter = [{ after = "300ms" }]',
     ),
-    "an offset in test mode, and a counter that runs on": (
-        [("test_shift = 0", "test_shift = -0.04"), ("pauses = 1", "pauses = 0")],
-        "",
+    "a slow test mode that has an offset and lasts until the release, and a counter that runs on": (
+        [
+            ("test_shift = 0", "test_shift = -0.04"),
+            ("pauses = 1", "pauses = 0"),
+            ('"count(cell < 0.5) == 2"', '"testing"'),
+        ],
+        '[states.testing]\nenter = [{ when = "count(cell < 0.5) == 2", after = "450ms" }]\n'
+        'leave = [{ when = "count(cell < 0.5) != 2 and not overcharge", after = "450ms" }]',
     ),
 }
 

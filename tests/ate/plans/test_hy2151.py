@@ -56,6 +56,102 @@ BAD = {
         TRIPPED_ONCE,
     ),
     "a tap that draws in standby": ("TAP_STANDBY_VC4", None, ('"IVC4"', '"3uA if standby else IVC4"'), ""),
+    "blind to a cell that is overcharged at power-up": (
+        "BAD_PACK",
+        1,
+        ('when = "over"', 'when = "over and armed"'),
+        '[states.armed]\nenter = [{ when = "not over", after = "50ms" }]',
+    ),
+    "dead beside a flat cell": (
+        "BAD_PACK",
+        2,
+        (OVER, "else any(cell > VCU and (n != 2 or cell1 > 1.5))"),
+        "",
+    ),
+    "VCU rises on a low supply": (
+        "SMALLEST_PACK_of_three",
+        1,
+        (OVER, "else any(cell > VCU + (20.3 - VDD) / 350)"),
+        "",
+    ),
+    "VCU falls on a low supply": (
+        "SMALLEST_PACK_of_five",
+        5,
+        (OVER, "else any(cell > VCU - (20.3 - VDD) / 170)"),
+        "",
+    ),
+    "VCR falls on a low supply": (
+        "SMALLEST_PACK_of_three",
+        1,
+        (UNDER, "else all(cell < VCR - (20.3 - VDD) / 180)"),
+        "",
+    ),
+    "VCU rises on a full pack": (
+        "HISTORY",
+        1,
+        (OVER, "else any(cell > VCU and (VDD < 21.2 or cell > VCU + 0.04))"),
+        "",
+    ),
+    "a second cell restarts the count": (
+        "HISTORY",
+        1,
+        ('when = "over"', 'when = "over and (settled or count(cell > VCU) < 2)"'),
+        '[states.settled]\nenter = [{ when = "count(cell > VCU) > 1", after = "25ms" }]',
+    ),
+    "blind after a long standby": (
+        "SMALLEST_PACK_of_five",
+        5,
+        ('when = "over"', 'when = "over and not late"'),
+        '[states.late]\nenter = [{ when = "standby", after = "5s" }]',
+    ),
+    "slow to trip in the smallest pack": (
+        "SMALLEST_PACK_of_three",
+        1,
+        (DELAY, f"{DELAY} * (1.6 if VDD < 10 else 1)"),
+        "",
+    ),
+    "slow to release after a normal trip": (
+        "TCR",
+        1,
+        ('"TCR"', '"TCR * (5 if counted else 1)"'),
+        '[states.counted]\nenter = [{ when = "over and not overcharge", after = "0.5s" }]',
+    ),
+    "slow to release with fewer cells": (
+        "TCR_PACK_empty_four",
+        1,
+        ('"TCR"', '"TCR * (5 if cell5 < 0.5 else 1)"'),
+        "",
+    ),
+    "no standby with fewer cells": (
+        "IPD_FEWER_CELLS_empty_four",
+        None,
+        ("and not overcharge", "and cell5 > 0.5 and not overcharge"),
+        "",
+    ),
+    "a tap that leaks on a full pack": (
+        "FULL_LEAK_VC2",
+        None,
+        ("", ""),
+        '[[paths]]\nfrom = "VC2"\nto = "VC3"\nohms = "100k"\nwhen = "cell2 > 4.1"',
+    ),
+    "a weak high with three cells": (
+        "DRIVE_HIGH_empty_three",
+        None,
+        ('"ICOH"', '"ICOH / (10 if cell4 < 0.5 else 1)"'),
+        "",
+    ),
+    "a weak low in standby": (
+        "DRIVE_LOW_empty_pack",
+        None,
+        ('"ICOL"', '"ICOL / (20 if standby else 1)"'),
+        "",
+    ),
+    "COUT high at power-up": (
+        "POWER_UP",
+        None,
+        (OUTPUT, 'high = "overcharge or not started"'),
+        '[states.started]\nenter = [{ after = "100ms" }]',
+    ),
 }
 
 # Changes to the chip file, and what is added to it.
@@ -65,13 +161,18 @@ UNUSUAL = {
         '[states.asleep]\nenter = [{ when = "standby", after = "450ms" }]\n'
         'leave = [{ when = "not standby", after = "400ms" }]',
     ),
-    "COUT high during a power-on reset": (
-        [(OUTPUT, 'high = "overcharge or not started"')],
-        '[states.started]\nenter = [{ after = "100ms" }]',
+    "a slow start, and standby for any one empty cell": (
+        [('when = "over"', 'when = "over and started"'), ("all(cell < 2.8)", "any(cell < 2.8)")],
+        '[states.started]\nenter = [{ after = "300ms" }]',
     ),
-    "a test mode with an offset and another factor": (
-        [("test_shift = 0", "test_shift = 0.04"), ("TOC / 250", "TOC / 180"), ("VC1 > 4", "VC1 > 4.29")],
-        "",
+    "a slow test mode with an offset and another factor": (
+        [
+            ("test_shift = 0", "test_shift = 0.04"),
+            ("TOC / 250", "TOC / 180"),
+            ('"VDD - VC1 > 4"', '"testing"'),
+        ],
+        '[states.testing]\nenter = [{ when = "VDD - VC1 > 4.29", after = "450ms" }]\n'
+        'leave = [{ when = "VDD - VC1 < 4.29", after = "450ms" }]',
     ),
 }
 
