@@ -13,7 +13,7 @@ from instruments.sim.chip import Bound, Comparator, Model, Path, Rule
 
 def build_model(part: Part, chip: ChipFile, values: Iterable[str]) -> Model:
     """`values` names the true values that formulas may use."""
-    compiler = _Compiler(part, {*values, *chip.states})
+    compiler = _Compiler(part, set(values), set(chip.states))
     with at("powered"):
         powered = compiler.formula(chip.powered)
     compiler.known.add("powered")
@@ -63,8 +63,8 @@ def high(pin: str) -> str:
 
 
 class _Compiler(ast.NodeTransformer):
-    def __init__(self, part: Part, known: set[str]) -> None:
-        self.part, self.known = part, known
+    def __init__(self, part: Part, values: set[str], states: set[str]) -> None:
+        self.part, self.values, self.known = part, values, values | states
         self.comparators: dict[str, Comparator] = {}
         self.sensed: set[str] = set()
         self._cell: int | None = None
@@ -124,8 +124,13 @@ class _Compiler(ast.NodeTransformer):
             return ast.Compare(left, [op], [right])
         if isinstance(op, ast.Eq | ast.NotEq):
             raise InputError("compare a pin with < or >; a voltage is never exactly equal to anything")
-        for name in margin.names - self.known - set(pins):
-            raise unknown("name", name, sorted(self.known))
+        if strangers := margin.names - self.known - set(pins):
+            raise unknown("name", min(strangers), sorted(self.values))
+        if margin.names - self.values - set(pins):
+            raise InputError(
+                "a pin cannot be compared with a level that depends on a state, a flag or another comparison;"
+                " write two comparisons, as in `VM > 1 if standby else VM > 2`"
+            )
         if text not in self.comparators:
             self.comparators[text] = Comparator(f"_{len(self.comparators)}", margin, pins, self._cell)
         self.known.add(self.comparators[text].name)

@@ -85,3 +85,10 @@ def test_lint_warns_until_the_plan_gives_a_reason(tiny_edited, capsys, keys, war
         part.write_text("operating_volts = [3, 12]\n" + part.read_text("utf-8"), "utf-8")
         assert main(["lint", "TINY", "--library", str(folder)]) == 0
         assert (f"Warning: BOTH {warning}" in capsys.readouterr().out) == (not reason)
+
+
+@pytest.mark.parametrize("level", ["VCU - 0.1 * overcharge", "VCU + (0.03 if VDD > 8 else 0)"])
+def test_lint_explains_a_threshold_that_moves_with_the_chips_state(tiny_edited, capsys, level):
+    (folder,) = tiny_edited(("any(cell > VCU)", f"any(cell > {level})"))
+    assert main(["lint", "TINY", "--library", str(folder)]) == 2
+    assert "TINY.chip.toml: states.overcharge: a pin cannot be compared" in capsys.readouterr().err
