@@ -73,12 +73,11 @@ class Delay(Method, kw_only=True):
         return _CROSSING_ERROR * setup.wiring.specs[source].settle_s
 
     def measure(self, dut: Dut) -> Measured:
-        timing = _Timing(self, dut)
-        first = timing.measure()
         if self.jitter is None and not self.twice:
-            return first
-        shorter, longer = sorted((first, timing.measure()), key=_seconds)
+            return _Timing(self, dut).measure()
         jitter = dut.setup.value(DEFAULT_JITTER_S if self.jitter is None else self.jitter)
+        timing = _Timing(self, dut, jitter)
+        shorter, longer = sorted((timing.measure(), timing.measure()), key=_seconds)
         if _differ(shorter, longer, jitter):
             return _worse(shorter, longer, dut.setup.limit)
         if _differ(shorter, longer):
@@ -112,8 +111,9 @@ def _worse(one: Measured, other: Measured, limit: Limit) -> Measured:
 
 
 class _Timing:
-    def __init__(self, keys: Delay, dut: Dut) -> None:
+    def __init__(self, keys: Delay, dut: Dut, jitter: float = 0.0) -> None:
         self.keys, self.dut, self.setup, self.bench = keys, dut, dut.setup, dut.bench
+        self.jitter = jitter  # a good chip may be this much later than its limit
         self.signal = keys.signal(dut.setup)
         self.stepped = dut.setup.stage(keys.step).state
         ((self.output, level),) = keys.until.items()
@@ -122,7 +122,7 @@ class _Timing:
 
     def measure(self) -> Measured:
         """Acquire the step, and again with another window if the first did not suit."""
-        window = full_window(self.setup.limit)
+        window = full_window(self.setup.limit) + self.jitter
         found = self._acquire(window)
         if found is None:
             return self._measure_slow_chip(window)
@@ -135,7 +135,7 @@ class _Timing:
             closer = self._acquire(window)
             if closer is None:  # it was slower this time
                 break
-            if _differ(found, closer):
+            if _differ(found, closer, self.jitter):
                 return _worse(found, closer, self.setup.limit)
             found = closer
         return found

@@ -58,6 +58,13 @@ def test_a_second_count_excuses_no_more_than_the_jitter(
     assert result.value == (value and pytest.approx(value, rel=0.01))
 
 
+def test_a_count_that_is_late_by_the_jitter_may_end_far_past_the_limit(simulate, tiny_edited):
+    change = 'after = "TOC"', 'after = "4 if used else 6.9"'
+    library = tiny_edited(change, chip=USED, plan=TWICE.format("jitter = 3"))
+    result = simulate("TINY", library=library, only=["TWICE"]).result("TWICE")
+    assert (result.verdict, result.value) == ("PASS", pytest.approx(4, rel=0.01))
+
+
 def test_a_delay_that_is_too_long_on_some_power_ups_never_passes_on_a_second_look(simulate, tiny_edited):
     """`unlucky` comes on at about half of the power-ups."""
     luck = """
