@@ -37,6 +37,11 @@ def choose_feeds(
     if not choices:
         raise UnableError(f"there are too few aux sources to serve {', '.join(pins)} at once")
 
+    def shortest_pulses(choice: dict[str, Feed]) -> float:
+        return sum(wiring.specs[choice[pin].source].min_pulse_s or 0.0 for pin in pins if pin in needs.pulsed)
+
+    choices.sort(key=shortest_pulses)
+
     def like_the_first(choice: dict[str, Feed]) -> bool:
         """The first choice is the one whose accuracy was checked before the run."""
         return all(wiring.specs[choice[pin].source] == wiring.specs[choices[0][pin].source] for pin in pins)

@@ -39,6 +39,21 @@ def test_a_chip_measures_the_same_on_another_bench(simulate, part, bench):
             assert two.value == pytest.approx(one.value, abs=one.uncertainty + two.uncertainty), one.parameter
 
 
+def test_a_pulsed_pin_gets_the_source_with_the_shortest_pulse(simulate, tmp_path):
+    plan = """
+        like = "shipped"
+        [tests.PULSE]
+        method = "check"
+        description = "The last of three driven pins is pulsed"
+        set = { VMPC = 1, VMPD = 4 }
+        steps = [{ SENSP = 1.5, pulse = "0.7ms", DOUT = "low" }]
+    """
+    (tmp_path / "testplans").mkdir()
+    (tmp_path / "testplans/R5651T.toml").write_text(plan, encoding="utf-8")
+    ran = simulate("R5651T103CA", library=[tmp_path], only=["PULSE"], bench="keithley")
+    assert ran.result("PULSE").verdict == "PASS"
+
+
 def test_what_a_bench_cannot_do_is_said_by_check_and_is_not_run(simulate, tmp_path, capsys):
     coarse = edited(
         tmp_path, SUPPLY, ('"e36313a"', '"dp832"'), ('"supply.2", "supply.3"', '"supply.1", "supply.2"')
