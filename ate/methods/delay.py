@@ -119,6 +119,7 @@ class _Timing:
         ((self.output, level),) = keys.until.items()
         self.rises = level == HIGH
         self._began = 0.0  # the last acquisition
+        self._strobe_seen = False  # the scope has triggered on the output in `since`
 
     def measure(self) -> Measured:
         """Acquire the step, and again with another window if the first did not suit."""
@@ -156,6 +157,8 @@ class _Timing:
                 raise Failure(f"is erratic: {in_words(self.keys.until)} took over {first}, and then {later}")
             return found
         self._require_rest(window)
+        if self._strobe_seen and self._scope_sees_output():
+            raise Failure(f"{in_words(self.keys.until)} did not wait for {in_words(self.keys.since)}")
         raise InstrumentError(
             f"the scope never showed {in_words(self.keys.until)}, though the meter did: check its probes"
         )
@@ -166,6 +169,15 @@ class _Timing:
         self._get_ready()
         if self.dut.outputs.wait_for(self.keys.until, seconds) is not None:
             raise Failure(f"{in_words(self.keys.until)} came without the step")
+
+    def _scope_sees_output(self) -> bool:
+        """Whether the output's own edge triggers the scope. If so, its probe is not why the traces had no edge."""
+        scope, level = self.bench.scope, self.dut.outputs.decision_level(self.output)
+        trigger = EdgeTrigger(self.output, level, rising=self.rises)
+        scope.arm({self.output: output_range(level)}, trigger, 0.0, _SHORTEST_WINDOW_S)
+        self.bench.stimulus.move(self.stepped)
+        self.dut.outputs.require(self.keys.until)
+        return scope.completes(_SHORTEST_WINDOW_S, _OVERDUE_S)
 
     def _acquire(self, window: float) -> Measured | None:
         self._get_ready()
@@ -241,6 +253,7 @@ class _Timing:
             raise UnableError(f"the step never fell between two samples on {strobe}")
         if not scope.completes(0.0, self.setup.timeout + window):
             return None
+        self._strobe_seen = True
         traces = {pin: scope.waveform(pin, POINTS) for pin in (strobe, self.output)}
         edges = crossings(traces[self.output], outputs.decision_level(self.output), self.rises)
         return self._result(0.0, float(edges[0]), 0.0, traces) if len(edges) else None

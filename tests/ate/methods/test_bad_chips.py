@@ -113,3 +113,9 @@ def test_an_output_that_switches_by_itself_is_not_taken_for_a_bad_probe(simulate
     library = edited_chip(HY2151, ('"any(cell > VCU + test_shift) if', '"1 if'))
     ran = simulate(HY2151, typical=True, only=["TOC_TEST_MODE"], library=library)
     assert (ran.named("FAIL"), ran.named("ERROR")) == ([("TOC_TEST_MODE", 1)], [])
+
+
+def test_a_chip_that_does_not_wait_for_its_own_strobe_is_not_taken_for_a_probe_fault(simulate, edited_chip):
+    library = edited_chip("R5651T103CA", ("vr_on and TEP > tep_tdcl", "TEP > tep_tdcl"))
+    result = simulate("R5651T103CA", library=library, only=["tTDCL"]).result("tTDCL")
+    assert (result.verdict, result.note) == ("FAIL", "COUT low did not wait for VR high")
