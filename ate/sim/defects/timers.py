@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from ate.methods.keys import cell_key
 from ate.sim.chipfile import Change, Formula
 from ate.sim.defects.defect import Defect
 from ate.sim.defects.structure import Structure, Transition, names_in
@@ -55,7 +56,11 @@ def _of_timer(structure: Structure, rule: Transition, cell: int | None) -> Itera
         return
     fast = replace(change, after=f"({change.after}) / ({wrong_by} if {_BROKEN} else 1)")
     yield defect(f"the timer is {WRONG_BY} times too fast", "Time this delay", fast)
-    if not change.free_running:
+    # An excursion is made at the pins. It cannot interrupt a timer that starts from a sample which the chip holds.
+    reads_pins = not structure.depends_on(change.when).isdisjoint(
+        {"cell", *map(cell_key, structure.cells), *structure.part.pins}
+    )
+    if reads_pins and not change.free_running:
         advice = "Add short excursions that would add up to more than the delay"
         reset = f"{_FOR_EVER_S} if {_BROKEN} else ({change.reset})"
         yield defect("the timer is never cleared", advice, replace(change, reset=reset, pauses=1.0))
