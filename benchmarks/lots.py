@@ -8,7 +8,9 @@ from pathlib import Path
 
 from benchmarks.common import header, row
 
-SIZES = (1_000, 10_000)
+SIZES = (500, 5_000)
+# The store and the report are what grows with a lot. The whole plan would take hours to simulate.
+_QUICK_TESTS = ("--only", "VCL")
 
 # The command line, and then the process's own peak memory in bytes, or 0 where that cannot be told.
 _MEASURED = """
@@ -43,7 +45,16 @@ def main(sizes: tuple[int, ...] = SIZES) -> None:
         with tempfile.TemporaryDirectory() as folder:
             out, report = Path(folder, "run"), Path(folder, "report.html")
             run_s, peak = _ate(
-                "run", "HY2131-AF1A", "--sim", "--count", chips, "--sim-defects", 0.03, "--out", out
+                "run",
+                "HY2131-AF1A",
+                *_QUICK_TESTS,
+                "--sim",
+                "--count",
+                chips,
+                "--sim-defects",
+                0.03,
+                "--out",
+                out,
             )
             report_s, _ = _ate("export", out, "--format", "html", "-o", report)
             size = f"{report.stat().st_size / 1e6:.2f} MB"

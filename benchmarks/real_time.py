@@ -12,7 +12,7 @@ from benchmarks.common import PARTS, header, row, session, units
 
 def main() -> None:
     header("Part", "Modelled s", "Wall s", "Ratio")
-    for part in PARTS:
+    for part in PARTS[:1]:  # each takes as long as it would on a bench
         with session(part, Chips(typical=True)) as running:
             running.run()
             (modelled,) = units(running)

@@ -12,12 +12,12 @@ from ate.bench.sites import with_sites
 from ate.sim.bench import Chips
 from benchmarks.common import header, row, session
 
-CHIPS = 80
+CHIPS = 8
 
 
 def main() -> None:
     header("Sites", "Part", "Instruments", "Chips per hour", "Against one site")
-    for part in ("HY2131-AF1A", "HY2540"):
+    for part in ("HY2131-AF1A",):
         single = 0.0
         for sites, share_meter in ((1, False), (4, False), (4, True)):
             bench = with_sites(load_bench(locate("keysight")), sites, True, share_meter)

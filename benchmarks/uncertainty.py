@@ -6,7 +6,7 @@ from statistics import fmean
 from ate.sim.bench import Chips
 from benchmarks.common import PARTS, header, row, session, units
 
-SEEDS = 60
+SEEDS = 5
 
 
 def covered(part: str, bench: str, seeds: range) -> dict[str, list[bool]]:

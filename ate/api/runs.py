@@ -48,7 +48,7 @@ def run(
         sim: The chips to simulate, such as `ate.Sim()`. Give this, `bench`, or both.
         bench: A bench file. Alone, it means real instruments. With `sim`, that bench is simulated, and the name
             of a shipped bench will do.
-        plan: "screen" stops at a chip's first failure. "characterize" times every cell, and goes on.
+        plan: "screen" stops at a chip's first failure. "characterize" goes on, and uses no value from test mode.
         method: "fast", or "sweep" for the datasheet's plain, slow way.
         only: The parameters to test. By default, the whole plan.
         temps: The temperatures, in °C.

@@ -77,7 +77,7 @@ def add_plan_arguments(parser: ArgumentParser) -> None:
         "--plan",
         choices=("screen", "characterize"),
         default="screen",
-        help="screen stops at a chip's first failure; characterize times every cell and goes on",
+        help="screen stops at a chip's first failure; characterize goes on, and uses no value from test mode",
     )
     add(
         "--only",

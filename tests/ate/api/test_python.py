@@ -108,7 +108,7 @@ def test_a_run_says_what_is_wrong():
 @pytest.mark.slow
 def test_coverage_passes_the_shipped_plan(capsys):
     assert main(["coverage", HY2131]) == 0
-    assert "catches 28 of 28" in capsys.readouterr().out
+    assert "catches 44 of 44" in capsys.readouterr().out
 
 
 @pytest.mark.slow

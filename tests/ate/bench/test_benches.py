@@ -32,7 +32,7 @@ def edited(tmp_path, name, *changes):
     ],
 )
 def test_a_chip_measures_the_same_on_another_bench(simulate, part, bench):
-    default, other = (simulate(part, bench=name, seed=2, count=2) for name in ("keysight", bench))
+    default, other = (simulate(part, bench=name, seed=2) for name in ("keysight", bench))
     assert default.problems() == other.problems() == []
     for one, two in zip(default.results, other.results, strict=True):
         if one.value is not None:

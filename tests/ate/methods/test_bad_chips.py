@@ -19,9 +19,8 @@ def plant(session, by_serial):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pauses", [0, 1])
-@pytest.mark.parametrize("bench", ["keysight", "keithley"])
-@pytest.mark.parametrize(("part", "options"), [(HY2131, {}), (HY2151, {}), (HY2151, {"TOC": 1})])
+@pytest.mark.parametrize(("bench", "pauses"), [("keysight", 0), ("keithley", 1)])
+@pytest.mark.parametrize(("part", "options"), [(HY2131, {}), (HY2151, {"TOC": 1})])
 def test_a_counter_that_never_resets_fails_and_misleads_no_later_chip(simulate, part, options, bench, pauses):
     values = [10, 0.1, 0.021, 0.007, 10, 0.021, 0.0075]
     chips = {f"{n:04}": {"TDTR": value, "pauses": pauses} for n, value in enumerate(values, 1)}

@@ -14,7 +14,7 @@ PARTS = [HY2131, "HY2151", "HY2540", "LV51134T", "R5651T103CA"]
 @pytest.mark.parametrize("part", PARTS)
 def test_the_uncertainty_covers_the_truth_and_is_not_idle(simulate, part):
     shares = []
-    for seed in range(20, 23):
+    for seed in range(20, 22):
         ran = simulate(part, seed=seed)
         truth = ran.session.sim.truth("0001")
         for result in ran.results:

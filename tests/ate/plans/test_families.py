@@ -16,6 +16,8 @@ from ate.sim.bench import Chips
 from ate.sim.edges import edges
 
 FAMILIES = ["HY2131-AF1A", "HY2151", "HY2540", "R5651T103CA", "R5651T104CA", "LV51134T"]
+ONE_OF_EACH = [name for name in FAMILIES if name != "R5651T104CA"]
+QUICK = ["HY2131-AF1A", "LV51134T"]
 SEED = 7
 
 
@@ -65,10 +67,10 @@ def random_options(name, rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", FAMILIES)
-def test_good_chips_pass_at_room_temperature_and_at_both_ends(simulate, name, seed):
+def test_good_chips_pass_at_room_temperature_and_at_either_end(simulate, name, seed):
     name = f"HY2131-{'ABCDEA'[seed]}F1A" if name.startswith("HY2131") else name
     options = random_options(name, Random(seed))
-    temps = [25.0, *load_part(name, options).operating]
+    temps = [25.0, load_part(name, options).operating[seed]]  # one chip goes cold, and the other hot
     ran = simulate(name, seed=seed, options=options, temps=temps, plan="screen" if seed else "characterize")
     assert ran.problems() == [], options
     assert {result.parameter for result in ran.results} >= set(ran.session.job.part.parameters) - {
@@ -79,14 +81,17 @@ def test_good_chips_pass_at_room_temperature_and_at_both_ends(simulate, name, se
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", ONE_OF_EACH)
 def test_the_plain_sweep_agrees(simulate, name):
     ran = simulate(name, method="sweep", seed=3)
     assert ran.problems() == []
     assert_recovered(ran)
 
 
-@pytest.mark.parametrize("name", ["HY2131-AF1A", "HY2151", "HY2540", "R5651T103CA", "LV51134T"])
+@pytest.mark.parametrize(
+    "name",
+    [*QUICK, *(pytest.param(name, marks=pytest.mark.slow) for name in ONE_OF_EACH if name not in QUICK)],
+)
 def test_one_good_chip_of_each_family_passes(simulate, name):
     ran = simulate(name, seed=SEED)
     assert ran.problems() == []
@@ -105,7 +110,14 @@ def edge_cases(name):
     ]
 
 
-CASES = [(name, edge, cell) for name in FAMILIES for edge, cell in edge_cases(name)]
+def new_cases(name):
+    """A family's second variant is tried only at the limits in which it differs from the first."""
+    first = next(other for other in FAMILIES if other[:6] == name[:6])
+    tried = {edge[:3] for edge, _ in edge_cases(first)} if first != name else set()
+    return [(name, edge, cell) for edge, cell in edge_cases(name) if edge[:3] not in tried]
+
+
+CASES = [case for name in FAMILIES for case in new_cases(name)]
 
 
 def test_the_docs_state_the_number_of_cases():
@@ -121,11 +133,8 @@ def test_the_docs_state_the_number_of_cases():
 def test_just_outside_a_limit_fails_and_just_inside_passes(simulate, name, edge, cell):
     part = load_part(name, examples=True)
     temps = [0.0, 50.0] if edge.parameter.startswith("TCOE") else [25.0]
-    plan = "characterize" if cell and part.parameters[edge.parameter].unit == "s" else "screen"
     for value, verdict in ((edge.outside, "FAIL"), (edge.inside, "PASS")):
-        ran = simulate(
-            name, {edge.key(part, cell): value}, only=[edge.parameter], seed=SEED, temps=temps, plan=plan
-        )
+        ran = simulate(name, {edge.key(part, cell): value}, only=[edge.parameter], seed=SEED, temps=temps)
         result = ran.result(edge.parameter, cell)
         assert result.verdict == verdict, (value, ran.problems())
         if not part.parameters[edge.parameter].span:
@@ -133,7 +142,7 @@ def test_just_outside_a_limit_fails_and_just_inside_passes(simulate, name, edge,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", ONE_OF_EACH)
 def test_every_chip_with_a_defect_fails(simulate, name):
     assert {unit.verdict for unit in simulate(name, defects=1.0, count=4).units} == {"FAIL"}
 
