@@ -26,6 +26,10 @@ class Meters:
         self._switching = switching
         self._stimulus = stimulus
 
+    @property
+    def dmm_is_shared(self) -> bool:
+        return self._switching.meter_is_shared
+
     def volts(self, pin: str, nplc: float = FINE_NPLC, expected: float = ANY_VOLTS) -> Reading:
         """A pin's voltage against ground, by the DMM or else by the SMU on that pin."""
         needs = self._stimulus.needs

@@ -28,6 +28,10 @@ class Switching:
         self._open_pins: frozenset[str] = frozenset()  # tied pins that are let go for now
         self._meter_path: Relays = frozenset()
 
+    @property
+    def meter_is_shared(self) -> bool:
+        return self._arbiter is not None
+
     def start_test(self, route: Route, needs: Needs, state: State) -> None:
         """Close the route's relays. The meter stays on a pin that this test watches, if it does no harm there."""
         on_watched_pin = any(

@@ -29,7 +29,7 @@ class Timer:
     def wait(self, seconds: float) -> None:
         """Raises `StoppedError` if the run is told to stop."""
         end = self.now() + seconds
-        if seconds > LONG_WAIT_S:
+        if seconds >= LONG_WAIT_S:
             self._before_long_wait()
         while True:
             self.check_stop()

@@ -3,6 +3,7 @@
 from ate.bench.bench import Bench
 from ate.bench.meters import QUICK_NPLC
 from ate.bench.state import State
+from ate.bench.timer import LONG_WAIT_S
 from ate.errors import Failure
 from ate.methods.keys import HIGH, Outputs, in_words
 from ate.methods.setup import Setup
@@ -54,9 +55,13 @@ class OutputWatch:
                 self.took_at_least = waited
                 if waited >= timeout - _ROUNDING_S:
                     return None
-                pause = min(_EARLY_SHARE * waited, max(_EARLY_PAUSE_S, _LATE_SHARE * waited))
-                timer.wait(min(pause, start + timeout - timer.now()))
+                timer.wait(min(self._pause(waited), start + timeout - timer.now()))
         return timer.now() - start
+
+    def _pause(self, waited: float) -> float:
+        if self._bench.meters.dmm_is_shared and waited > LONG_WAIT_S:
+            return LONG_WAIT_S  # during which the other sites get the meter
+        return min(_EARLY_SHARE * waited, max(_EARLY_PAUSE_S, _LATE_SHARE * waited))
 
     def are(self, outputs: Outputs) -> bool:
         """Whether the outputs are at these levels now."""

@@ -48,8 +48,8 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
     path = find("testplans", f"{part.family}.toml", library)
     data = read_toml(path)
     with at(path):
-        digest = hashlib.sha256(msgspec.json.encode(_with_shipped(data, path))).hexdigest()
-        data = _with_shipped(respelled(data), path)
+        digest = hashlib.sha256(msgspec.json.encode(_with_shipped(data, path, part))).hexdigest()
+        data = _with_shipped(respelled(data), path, part)
         sections = convert(data, Sections)
         if len(sections.tests) + len(sections.templates) + len(sections.define) > MOST_TESTS:
             raise InputError(f"a plan may have at most {MOST_TESTS} tests, templates and definitions")
@@ -82,15 +82,34 @@ def load_plan(part: Part, library: Sequence[Path] = ()) -> Plan:
     )
 
 
-def _with_shipped(data: dict[str, Any], path: Path) -> dict[str, Any]:
+def _with_shipped(data: dict[str, Any], path: Path, part: Part) -> dict[str, Any]:
     if "like" not in data:
         return data
     data = dict(data)
     if data.pop("like") != "shipped":
         raise InputError('like: at the top of a plan, only "shipped" is possible')
-    shipped = read_toml(find("testplans", path.name))
+    shipped = _insulated(read_toml(find("testplans", path.name)), part)
     tables = [key for key in Sections.__struct_fields__ if isinstance(data.get(key), dict)]
     return shipped | data | {key: shipped.get(key, {}) | data[key] for key in tables}
+
+
+def _insulated(shipped: dict[str, Any], part: Part) -> dict[str, Any]:
+    """With its tests of the datasheet's prose `like` the shipped tests, even where the user's plan replaces those.
+
+    Otherwise a plan that measures one row in its own way would change tests that a later release adds.
+    """
+    tests = shipped["tests"]
+
+    def like_shipped(keys: dict[str, Any]) -> dict[str, Any]:
+        return keys | {"like": f"shipped {keys['like']}"} if keys.get("like") in tests else keys
+
+    templates = {name: like_shipped(keys) for name, keys in shipped.get("templates", {}).items()}
+    templates |= {f"shipped {name}": like_shipped(keys) for name, keys in tests.items()}
+    tests = {
+        name: keys if name in part.parameters or "expect" in keys else like_shipped(keys)
+        for name, keys in tests.items()
+    }
+    return shipped | {"tests": tests, "templates": templates}
 
 
 def _bins(sections: Sections, entries: dict[str, Entry]) -> dict[str, Bin]:

@@ -111,10 +111,9 @@ def test_coverage_passes_the_shipped_plan(capsys):
     assert "catches 44 of 44" in capsys.readouterr().out
 
 
-@pytest.mark.slow
-def test_coverage_finds_what_an_edited_plan_lets_through(tmp_path, capsys):
-    (tmp_path / "testplans").mkdir()
-    edit = 'like = "shipped"\n[tests.VCL]\nmethod = "level"\npin = "COUT"\n'  # with the load forgotten
-    (tmp_path / "testplans/HY2131.toml").write_text(edit, encoding="utf-8")
-    assert main(["coverage", HY2131, "--library", str(tmp_path)]) == 1
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines() if "ESCAPES" in line] == ["VCL"]
+def test_coverage_finds_what_an_edited_plan_lets_through(tiny_edited, capsys):
+    (library,) = tiny_edited()
+    plan = library / "testplans/TINY.toml"
+    plan.write_text(plan.read_text("utf-8").replace('pin = "VDD"', 'pin = "VC"'), "utf-8")  # the wrong lead
+    assert main(["coverage", "TINY", "--library", str(library)]) == 1
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines() if "ESCAPES" in line] == ["IDD"]

@@ -35,7 +35,7 @@ def test_a_chip_measures_the_same_on_another_bench(simulate, part, bench):
     default, other = (simulate(part, bench=name, seed=2) for name in ("keysight", bench))
     assert default.problems() == other.problems() == []
     for one, two in zip(default.results, other.results, strict=True):
-        if one.value is not None:
+        if one.value is not None and one.parameter in default.session.job.part.parameters:
             assert two.value == pytest.approx(one.value, abs=one.uncertainty + two.uncertainty), one.parameter
 
 

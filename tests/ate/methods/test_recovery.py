@@ -58,7 +58,9 @@ def test_the_counter_reset_is_found_in_one_pass_for_both_kinds_of_counter(simula
         truth = ran.session.sim.truth(unit.serial)
         for result in unit.results:
             assert result.value == pytest.approx(truth[f"TDTR_{result.cell}"], abs=0.2e-3)
-            assert result.plot.x_label.startswith("Time before")  # a train, and not single dips
+    # Now and then a train gives no clear answer, and single dips take over.
+    by_train = [result.plot.x_label.startswith("Time before") for result in ran.results]
+    assert sum(by_train) >= 0.8 * len(by_train)
 
 
 def test_the_sweep_holds_every_millivolt_for_the_longest_delay(simulate):

@@ -36,3 +36,13 @@ def test_an_earlier_key_replaces_the_shipped_plans(tmp_path):
 def test_both_spellings_at_once_are_refused(tmp_path):
     with pytest.raises(InputError, match="`patience` is the earlier name of `timeout`"):
         own_plan(tmp_path, load_part("HY2131-AF1A"), 'like = "shipped"\npatience = 7\ntimeout = 8')
+
+
+def test_replacing_a_shipped_test_changes_no_test_of_the_prose(tmp_path):
+    part = load_part("HY2131-AF1A")
+    shipped = load_plan(part).entries
+    text = 'like = "shipped"\n' + "".join(
+        f'[tests.{name}]\nmethod = "level"\npin = "COUT"\n' for name in ("VCL", "VCOH1")
+    )
+    own = own_plan(tmp_path, part, text).entries
+    assert {name for name in shipped if own[name] != shipped[name]} == {"VCL", "VCOH1", "VCOH2"}

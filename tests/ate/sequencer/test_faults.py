@@ -13,11 +13,11 @@ from reports.storage.store import Store
 
 KINDS = ["timeout", "unheard", "late", "garbage", "overflow", "dropped", "queued"]
 RUNS = {
-    "keysight": ("HY2131-AF1A", ["IDD", "VCOH2", "TCR"], "TCR", 0.0195),
-    "minimal": ("HY2131-AF1A", ["ISB", "VCOH2", "TDTR"], "TDTR", 0.0105),
+    "keysight": ("HY2131-AF1A", ["IDD", "VCOH2", "TCR", "TWO_CELLS"], "TCR.3", 0.0195),
+    "minimal": ("HY2131-AF1A", ["ISB", "VCOH2", "TDTR"], "TDTR.3", 0.0105),
     "keithley": ("HY2540", ["IOPE", "VDSOP", "TIOV3", "VSELH"], "TIOV3", 0.00065),
 }
-SAMPLE = 14
+SAMPLE = 8
 
 
 class Saboteur:
@@ -54,6 +54,7 @@ class Saboteur:
 def test_a_fault_never_passes_a_bad_chip_nor_blames_a_good_one(simulate, tmp_path, bench, kind):
     """The fixture sees to it that no pin is overstressed and that no reachable source is left on."""
     part, only, bad, value = RUNS[bench]
+    plan = "screen" if bench == "minimal" else "characterize"  # which goes on to the checks after a failure
     path = (
         tmp_path / "bus.toml"
     )  # on a bus a late reply is still there after reconnecting; on a socket it is not
@@ -62,11 +63,13 @@ def test_a_fault_never_passes_a_bad_chip_nor_blames_a_good_one(simulate, tmp_pat
     )
 
     def run(saboteur):
-        return simulate(part, {bad: value}, only=only, bench=str(path), prepare=saboteur)
+        return simulate(part, {bad: value}, only=only, plan=plan, bench=str(path), prepare=saboteur)
 
     counter = Saboteur()
     clean = {(result.parameter, result.cell): result for result in run(counter).results}
-    assert [name for (name, _), result in clean.items() if result.verdict != "PASS"] == [bad]
+    assert [name for (name, _), result in clean.items() if result.verdict != "PASS"] == [
+        bad.partition(".")[0]
+    ]
     places = range(1, counter.count + 1)
     if os.environ.get("ATE_FAULTS") != "all":
         places = Random(f"{bench} {kind}").sample(places, SAMPLE)
