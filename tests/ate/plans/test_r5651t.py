@@ -61,6 +61,79 @@ BAD_CHIPS = {
         (OPEN_WIRE, f"{OPEN_WIRE} not three_cells and"),
         "",
     ),
+    "an overcharge at power-up is missed": (
+        "AT_POWER_UP_OVERCHARGE",
+        ('when = "over and', 'when = "armed and over and'),
+        '[states.armed]\nenter = [{ when = "not over", after = "20ms" }]',
+    ),
+    "VREL2 is low with four cells": (
+        "CELL_LIMITS_four_cells",
+        ("or cell > VREL2)", "or cell > VREL2 or (cells == 4 and cell > VREL2 - 0.15))"),
+        "",
+    ),
+    "VDET31 is high on a full pack": (
+        "CURRENT_LIMITS_full_pack",
+        ("> VDET31 and not held", "> VDET31 and (VDD < 20 or SENSP > 1.3 * VDET31) and not held"),
+        "",
+    ),
+    "TDDH is high with three cells": (
+        "TEMPERATURE_LIMITS_three_cells",
+        ('TEP < tep_tddh"', 'TEP < tep_tddh and (TEP < 0.7 * tep_tddh or not three_cells)"'),
+        "",
+    ),
+    "overcharge is slow with a charger": (
+        "OVERCHARGE_DELAY_charger",
+        (TVDET1, 'after = "tVDET1 * (2.5 if VMPC < -0.5 else 1)"'),
+        "",
+    ),
+    "CT1's capacitor is ignored": ("CT1_SETS_DELAY", (" * max(farads(CT1), 100pF) / CCT1", ""), ""),
+    "CT2's capacitor is ignored": ("CT2_SETS_DELAY", (" * max(farads(CT2), 100pF) / CCT2", ""), ""),
+    "an overcurrent wipes an overcharge": (
+        "OVERCHARGE_IS_KEPT",
+        ('after = "tVREL1" }', 'after = "tVREL1" }, { when = "overcurrent and not over" }'),
+        "",
+    ),
+    "a charge overcurrent wipes an overdischarge": (
+        "OVERDISCHARGE_IS_KEPT",
+        ('after = "tVREL2" }', 'after = "tVREL2" }, { when = "charge_overcurrent and not under" }'),
+        "",
+    ),
+    "DOUT is weak in an overcurrent": (
+        "DOUT_LOW_overcurrent",
+        ('"VOL2 / 50uA"', '"30kohm if overcurrent else VOL2 / 50uA"'),
+        "",
+    ),
+    "COUT leaks in an overcharge": (
+        "COUT_LEAK_OVERCHARGED",
+        ('"30 / abs(ILCOUT)"', '"10Mohm if overcharge else 30 / abs(ILCOUT)"'),
+        "",
+    ),
+    "a second cell restarts the count": (
+        "SECOND_CELL_OVERCHARGED",
+        ('over and not scan"', 'over and not scan and (seen or not (cell1 > VDET1_1 and cell2 > VDET1_2))"'),
+        '[states.seen]\nenter = [{ when = "cell1 > VDET1_1 and cell2 > VDET1_2", after = "1ms" }]\n'
+        'leave = [{ when = "not (cell1 > VDET1_1 and cell2 > VDET1_2)" }]',
+    ),
+    "a second low cell restarts the count": (
+        "SECOND_CELL_OVERDISCHARGED",
+        ("not scan and not held(CT1)", "not scan and (seen or cell2 > VDET2_2) and not held(CT1)"),
+        '[states.seen]\nenter = [{ when = "cell2 < VDET2_2", after = "1ms" }]\nleave = [{ when = "cell2 > VDET2_2" }]',
+    ),
+    "no standby with four cells": (
+        "STANDBY_WITH_FEWER_CELLS_four_cells",
+        (STANDBY, STANDBY[:-1] + ' and cells != 4"'),
+        "",
+    ),
+    "overcharge is dead beside a nearly flat cell": (
+        "OVERCHARGE_TRIPS_nearly_flat_cell",
+        (OVER, 'over = "any(cell > VDET1) and not any(0.5 < cell < 1.8)"'),
+        "",
+    ),
+    "a high charger voltage turns COUT on": (
+        "STRONG_CHARGER",
+        ('high = "not (overcharge or', 'high = "VMPC < -6 or not (overcharge or'),
+        "",
+    ),
 }
 
 UNUSUAL_CHIPS = {
@@ -69,7 +142,7 @@ UNUSUAL_CHIPS = {
         '[states.started]\nenter = [{ after = "100ms" }]',
     ),
     "slow where no time is given": (
-        [('after = "1ms"', 'after = "300ms"'), (STANDBY, 'standby = "overdischarge and asleep"')],
+        [('after = "1ms"', 'after = "490ms"'), (STANDBY, 'standby = "overdischarge and asleep"')],
         '[states.asleep]\nenter = [{ when = "overdischarge and VMPD > VSTB", after = "300ms" }]\n'
         'leave = [{ when = "not (overdischarge and VMPD > VSTB)", after = "40ms" }]',
     ),
