@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Self
 
@@ -29,6 +30,7 @@ _STYLES = {"PASS": "green", "FAIL": "bold red", "INFO": "cyan", "ERROR": "bold m
 _MOST_TABLES = 5  # a longer run gets a line per chip
 _FILE_WIDTH = 160  # columns, where the output is redirected
 _ESTIMATE_OVER_S = 3600  # the time left is judged from this much of the past, since one test can take minutes
+_MOST_SKIPPED_ROWS = 5
 
 
 class LiveView(Watcher):
@@ -153,11 +155,23 @@ def _styled(verdict: Verdict) -> Text:
     return Text(verdict, style=_STYLES[verdict])
 
 
+def _folded(results: list[Result]) -> list[Result]:
+    """With many tests in a row that were skipped for one reason as one row, so that they hide no failure."""
+    rows = []
+    for (verdict, note), group in groupby(results, key=lambda result: (result.verdict, result.note)):
+        alike = list(group)
+        if verdict is Verdict.NOT_RUN and len(alike) > _MOST_SKIPPED_ROWS:
+            rows.append(Result(parameter=f"{len(alike)} more tests", verdict=verdict, note=note))
+        else:
+            rows += alike
+    return rows
+
+
 def _table(unit: Unit) -> Table:
     table = Table("Parameter", "Value", "±", "Limits", "Verdict", "Note", box=box.SIMPLE_HEAD)
     for column in table.columns[1:3]:
         column.justify = "right"
-    for result in unit.results:
+    for result in _folded(unit.results):
         uncertainty = ""
         if result.uncertainty is not None:
             uncertainty = units.engineering(result.uncertainty, result.unit, digits=2)

@@ -27,6 +27,13 @@ def test_the_main_job_runs_from_any_folder(tmp_path):
     assert {row["verdict"] for row in rows(folder / "results.csv")} == {"PASS"}
 
 
+def test_the_tests_that_a_screen_skips_do_not_bury_its_failure(tmp_path, capsys):
+    assert main(["run", "HY2131-AF1A", "--sim", "--sim-set", "IDD=9uA", "--out", str(tmp_path)]) == 1
+    skipped = [row for row in rows(tmp_path / "results.csv") if row["verdict"] == "NOT_RUN"]
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if "NOT_RUN" in line]
+    assert f"{len(skipped)} more tests" in line
+
+
 def test_units_and_negative_temperatures_work_as_typed(tmp_path):
     out = tmp_path / "out"
     arguments = [
