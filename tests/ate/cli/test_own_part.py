@@ -50,7 +50,7 @@ def lint(tmp_path, capsys, *edits):
         (PLAN, 'pin = "VDD"', 'pin = "VDDD"', ["tests.IDD: pin", "did you mean 'VDD'"]),
         (PLAN, '"TOC.high"', '"TOC.hihg"', ["tests.VCU: delay", "did you mean 'TOC.high'"]),
         (PLAN, 'vary = "cell"', 'varry = "cell"', ["tests.VSB", "did you mean 'vary'"]),
-        (PLAN, 'method = "delay"', 'method = "dealy"', ["tests.TCR", "did you mean 'delay'"]),
+        (PLAN, 'method = "delay"', 'method = "dealy"', ["tests.TOC", "did you mean 'delay'"]),
         (PLAN, '"VCU + 0.1"', '"VCU + 10ms"', ["tests.VCR: before: cell", "a term in s"]),
         (PLAN, 'sources = "50uA"', 'sources = "50mV"', ["tests.VCOH2: sources", "A is needed"]),
         (PLAN, 'sources = "50uA"', "sources = 1e-5\nsinks = 1e-5", ["tests.VCOH2", "not both"]),
