@@ -152,6 +152,7 @@ def test_a_test_that_would_cross_a_rating_is_refused():
         Session(Request("HY2540", Chips(), options={"VCIP": -0.35}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "check", "old", "new"),
     [

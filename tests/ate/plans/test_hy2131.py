@@ -193,6 +193,7 @@ UNUSUAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("test", "cell", "change", "add"), BAD.values(), ids=BAD)
 def test_a_bad_chip_fails(simulate, edited_chip, test, cell, change, add):
     ran = simulate(PART, typical=True, only=[test], library=edited_chip(PART, change, add=add))

@@ -269,6 +269,7 @@ GOOD_CHIPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("test", "failing", "changes", "add"), BAD_CHIPS)
 def test_a_bad_chip_fails_the_test_that_is_meant_for_it(simulate, edited_chip, test, failing, changes, add):
     ran = simulate(PART, only=[test], typical=True, library=edited_chip(PART, *changes, add=add))

@@ -184,6 +184,7 @@ GOOD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("test", "changes", "add"), BAD.values(), ids=BAD)
 def test_a_bad_chip_fails(simulate, edited_chip, test, changes, add):
     ran = simulate(PART, typical=True, only=[test], library=edited_chip(PART, *changes, add=add))

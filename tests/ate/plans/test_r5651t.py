@@ -158,6 +158,7 @@ UNUSUAL_CHIPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BAD_CHIPS)
 def test_a_bad_chip_fails_the_test_that_is_meant_for_it(simulate, edited_chip, name):
     test, change, added = BAD_CHIPS[name]

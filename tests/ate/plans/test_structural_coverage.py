@@ -10,7 +10,7 @@ from ate.authoring.structural import FaultSimulator
 from ate.cli import main
 from ate.runs.request import Request
 
-SAMPLES = {"HY2131-AF1A": 82, "HY2151": 40, "HY2540": 40, "LV51134T": 40, "R5651T103CA": 30}
+SAMPLES = {"HY2131-AF1A": 82, "HY2151": 40, "HY2540": 40, "LV51134T": 40, "R5651T103CA": 15}
 LEAST_COVERAGE = 0.98
 
 

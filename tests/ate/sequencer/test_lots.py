@@ -44,6 +44,7 @@ def test_the_line_stops(tiny, rules, tested, cause, only):
     assert cause in ran.outcome.fault
 
 
+@pytest.mark.slow
 def test_serials_come_from_a_count_a_file_or_a_scanner(tmp_path, tiny_flags):
     (tmp_path / "tray.txt").write_text("serial\n007\n=1+1\n", encoding="utf-8")
     cases = {

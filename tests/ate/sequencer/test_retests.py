@@ -73,6 +73,7 @@ def test_which_failures_are_retested(results, guard_band, retested):
     assert failed_for_good(results, guard_band) is not retested
 
 
+@pytest.mark.slow
 def test_a_chip_that_works_on_half_its_power_ups_gets_no_second_chance(tiny):
     def passes(rules):
         def toss(sim, unit):

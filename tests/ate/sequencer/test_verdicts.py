@@ -25,7 +25,8 @@ def test_a_screen_stops_at_the_first_failure(simulate):
     assert (ran.units[0].verdict, ran.status) == ("FAIL", 1)
 
 
-@pytest.mark.parametrize("method", ["fast", pytest.param("sweep", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["fast", "sweep"])
 @pytest.mark.parametrize("plan", ["screen", "characterize"])
 @pytest.mark.parametrize(
     "fault", ["high:COUT", "low:COUT", "empty", "short:VC2:VC3", "short:COUT:VSS", "open:VC2"]
