@@ -254,6 +254,50 @@ class Scope(ABC):
         """One `channel` of the finished acquisition, in about `points` samples or as many as the scope has."""
 
 
+class Activity(NamedTuple):
+    """What the digital lines are doing. Bit n of each number stands for line n."""
+
+    levels: int  # 1 where the line is above its threshold
+    edges: int  # 1 where it has crossed its threshold, either way, since the last time that this was asked
+
+
+class DigitalWaveform(NamedTuple):
+    """All digital lines' samples from an acquisition."""
+
+    start: float  # the first sample's time; the trigger is at 0
+    interval: float
+    words: NDArray[np.uint16]  # bit n is 1 where line n is above its threshold
+
+
+class MixedSignalScope(Scope):
+    """A scope with 16 digital lines too, counted from 0. They come in two pods of 8, each with one threshold."""
+
+    threshold_reach: float  # how far from 0 V a threshold can be
+    threshold_accuracy: Accuracy
+
+    @abstractmethod
+    def set_thresholds(self, first_pod: float, second_pod: float) -> None:
+        """Switch the lines on, with these thresholds in volts. Each acquisition then records them too.
+
+        A change ends any acquisition, so call it before `arm` or `arm_for_edges`.
+        """
+
+    @abstractmethod
+    def activity(self) -> Activity:
+        """Works whether or not the scope is acquiring, and leaves that alone. It may be as late as `triggered`."""
+
+    @abstractmethod
+    def arm_for_edges(self, rising: Set[int], falling: Set[int]) -> None:
+        """Start an acquisition that any one of these lines' edges triggers. Only its trigger can be asked for.
+
+        `ready`, `triggered` and `stop` follow, as after `arm`.
+        """
+
+    @abstractmethod
+    def read_lines(self, points: int) -> DigitalWaveform:
+        """The lines of a finished acquisition that `arm` started, in about `points` samples."""
+
+
 class Switch(ABC):
     """A mainframe of relays. Relay 3 in slot 2 has the number 203."""
 

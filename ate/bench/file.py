@@ -24,6 +24,7 @@ from instruments.link import check_address, checked_settings
 from instruments.roles import Chamber, Meter, Scope, SourceSpec, Switch
 
 MOST_INSTRUMENTS = 256
+MOST_SOCKETS = 64
 LONGEST_SOAK_S = 86_400
 # The switch mainframe: its slots, its matrix cards and its cards of single relays.
 SLOTS = (1, 2, 3)
@@ -50,6 +51,14 @@ class Card(Struct, forbid_unknown_fields=True, omit_defaults=True):
     columns: list[str] = []
     pairs: list[tuple[str, str]] = []
     board: list[int] = []  # single relays that put the load board's components in circuit
+    # Single relays of a tray, in the order of its sockets. `TrayWiring` says what each kind joins.
+    direct: list[int] = []
+    limited: list[int] = []
+    own: list[int] = []
+
+    def coils(self) -> list[int]:
+        """The relays that do not join two nets themselves, but work others on the load board."""
+        return [*self.board, *self.direct, *self.limited, *self.own]
 
     def relay(self, number: int) -> Terminal:
         return self.switch, RELAYS_PER_SLOT * self.slot + number
@@ -63,7 +72,7 @@ class Card(Struct, forbid_unknown_fields=True, omit_defaults=True):
 
 
 class Site(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=True):
-    """One socket, and what is wired to it."""
+    """One socket or one tray, and what is wired to it."""
 
     stack: list[str] = []  # the cell sources in series, bottom first, each as INSTRUMENT.CHANNEL
     aux: list[str] = []
@@ -81,6 +90,11 @@ class Site(Struct, forbid_unknown_fields=True, omit_defaults=True, kw_only=True)
         """Every net that a wire or a relay ends on."""
         relay_ends = [ends for card in self.cards for _, ends in card.relays()]
         return {net for ends in (*self.wires, *relay_ends) for net in ends}
+
+    @property
+    def sockets(self) -> int:
+        """How many its tray has. 0 if it has a single socket, with no relays of its own."""
+        return sum(len(card.direct) for card in self.cards)
 
     def sources(self) -> dict[SourceRole, Terminal]:
         """Each source channel by its role: the stack from the bottom up, and then the aux sources."""
@@ -199,6 +213,7 @@ def load_bench(path: Path) -> BenchFile:
                 _check_roles(site)
                 _check_sources(site)
                 _check_cards(site)
+                _check_tray(site)
     return bench
 
 
@@ -298,10 +313,21 @@ def _check_cards(bench: BenchFile) -> None:
             if slots.count((card.switch, card.slot)) > 1 or card.slot not in SLOTS:
                 raise InputError("slots are 1 to 3, with one card in each")
             too_large = len(card.rows) > MATRIX_ROWS or len(card.columns) > MATRIX_COLUMNS
-            if too_large or (card.rows and (card.pairs or card.board)):
+            if too_large or (card.rows and (card.pairs or card.coils())):
                 raise InputError("a card is a matrix of at most 4 rows by 8 columns, or single relays")
-            numbers = [*range(1, len(card.pairs) + 1), *card.board]
+            numbers = [*range(1, len(card.pairs) + 1), *card.coils()]
             if len(set(numbers)) < len(numbers) or not all(
                 1 <= number <= SINGLE_RELAYS for number in numbers
             ):
                 raise InputError("single relays are 1 to 20, and each has one use; `pairs` take the first")
+
+
+def _check_tray(bench: BenchFile) -> None:
+    limited, own = (sum(len(getattr(card, key)) for card in bench.cards) for key in ("limited", "own"))
+    if own != bench.sockets or limited not in (0, bench.sockets):
+        raise InputError(
+            "cards: each socket of a tray needs a relay in `direct`, one in `own` and, to be tested together with"
+            f" others, one in `limited`; there are {bench.sockets}, {own} and {limited}"
+        )
+    if bench.sockets > MOST_SOCKETS:
+        raise InputError(f"cards: a tray may have at most {MOST_SOCKETS} sockets")

@@ -14,6 +14,7 @@ from ate.bench.terminals import (
     scope_net,
     tap_net,
 )
+from ate.bench.tray import TrayPins, TrayWiring
 from ate.errors import InputError, UnableError, unknown
 from ate.parts import Part
 
@@ -23,8 +24,11 @@ FIRST_FREE_LINE = 6  # L0 to L5 carry the stack
 class Wiring:
     """Nets are the part's pins, `tap0` (ground) and up, `rail`, and terminals such as `aux1.hi` and `scope.2`."""
 
-    def __init__(self, bench: BenchFile, part: Part) -> None:
+    def __init__(self, bench: BenchFile, part: Part, tray_pins: TrayPins | None = None) -> None:
         self.bench, self.part = bench, part
+        self.tray = None
+        if bench.sockets:
+            self.tray = TrayWiring(bench, part, tray_pins or TrayPins.at_least(part))
         self.cells = len(part.taps) - 1
         if self.cells > len(bench.stack) and not bench.by_hand:
             raise InputError(

@@ -30,6 +30,7 @@ def describe(request: Request, work: Work, serials: Sequence[str] | None) -> Run
         planned=len(serials or ()) * campaign.per_chip,
         per_chip=campaign.per_chip,
         sites=request.sites,
+        sockets=max(wiring.bench.sockets for wiring in work.wirings),
         guard_band=request.guard_band,
         operator=request.operator,
         station=request.station,

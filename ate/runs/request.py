@@ -14,6 +14,7 @@ from ate.bench.sites import with_sites
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, at, match
 from ate.files.serials import checked_serial, counted
+from ate.gangs.pins import tray_pins
 from ate.parts import load_part
 from ate.plans import load_plan
 from ate.sequencer.campaign import arrange
@@ -123,7 +124,7 @@ def plan_work(
     bench = bench or load_bench(locate(request.bench))
     with at(request.bench):
         bench = with_sites(bench, request.sites, copy=request.chips is not None)
-        wirings = [Wiring(site, part) for site in bench.by_site()]
+        wirings = [Wiring(site, part, tray_pins(part, plan.settings)) for site in bench.by_site()]
     if request.by_setup and (request.scan or not bench.by_hand):
         raise InputError("--by-setup is for a bench with no wiring, and needs --count or --serials")
     campaign = arrange(part, request.temps, request.sweeps, request.repeats)

@@ -10,6 +10,8 @@ from instruments.clock import Clock
 from instruments.compat import keep_old_names
 from instruments.sim.realism import Realism
 
+FIRST_LINE = 100  # the channel of a mixed-signal scope's digital line 0
+
 
 class SourceTerminals(Protocol):
     """A source's HI and LO terminals."""
@@ -68,6 +70,7 @@ class TwinWiring(Protocol):
         """The terminals of a meter's or a scope's input, counted from 1.
 
         A meter's channel 2 is its shunt, from the current terminal to LO. Only a bench that can use that has it.
+        A mixed-signal scope's digital line n is its channel `FIRST_LINE` + n, and puts no load on the circuit.
         """
 
     def relays(self, closed: Set[int]) -> None:

@@ -67,6 +67,7 @@ class Unit(Struct, kw_only=True):
     station: str = ""
     serial: str
     site: int = 1
+    socket: int | None = None  # of that site's tray, from 1; None where a site has a single socket
     temp_c: float  # the set point
     conditions: dict[str, float] = {}  # the swept ones, in a campaign
     repeat: int = 1  # a repeat is meant to be compared with the others, whereas a retest replaces
@@ -125,6 +126,7 @@ class Run(Struct, kw_only=True):
     sweeps: dict[str, str] = {}  # the unit of each swept condition
     bands: dict[str, list[Band]] = {}  # by parameter, narrowest first
     sites: int = 1
+    sockets: int = 0  # in the largest tray; 0 if the bench has none
     guard_band: float = 0.0
     options: dict[str, float] = {}
     notes: list[str] = []  # what every reader must be told, such as "these options are examples"
