@@ -13,6 +13,7 @@ from ate.errors import InputError, unknown
 from ate.formulas.quantities import MAX_LENGTH, with_plain_numbers
 
 MAX_DEPTH = 40
+_MOST_REMEMBERED = 4096  # formulas; every chip asks for the same ones again
 
 Names = Mapping[str, Any]
 _Node = Callable[[Names], Any]
@@ -78,13 +79,14 @@ def syntax(text: str) -> ast.expr:
     return tree
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_MOST_REMEMBERED)
 def expression(source: str | float) -> Expression:
     text = str(source)
     return from_syntax(syntax(text), text)
 
 
-def divisors(source: str | float) -> list[Expression]:
+@lru_cache(maxsize=_MOST_REMEMBERED)
+def divisors(source: str | float) -> tuple[Expression, ...]:
     """What a formula divides by, except under an `if`, which may be there to guard the division."""
     found = []
     waiting: list[ast.AST] = [syntax(str(source))]
@@ -94,7 +96,7 @@ def divisors(source: str | float) -> list[Expression]:
             found.append(from_syntax(node.right, ast.unparse(node.right)))
         if not isinstance(node, ast.IfExp):
             waiting += ast.iter_child_nodes(node)
-    return found
+    return tuple(found)
 
 
 def from_syntax(tree: ast.expr, text: str) -> Expression:
