@@ -1,10 +1,11 @@
 """Keysight InfiniiVision 2000, 3000 and 4000 X-Series scopes, with 10:1 probes."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from instruments.drivers.base import SENTINEL
+from instruments.drivers.base import SENTINEL, Settings
 from instruments.drivers.scope import (
     BYTES_PER_S,
     MAX_VOLTS_PER_CODE,
@@ -20,6 +21,17 @@ MIN_POINTS = 100
 BYTE_FORMAT = 0  # in a preamble
 HOLE = 0  # the code of a sample that was not taken
 TRIGGER_LEVEL = ":TRIG:LEV {}"
+RECORD_QUERY = ":WAV:PRE?;:WAV:DATA?"
+
+
+class Record(NamedTuple):
+    """One source's samples as the scope sent them, and what its preamble says of them."""
+
+    start: float
+    interval: float
+    codes: bytes
+    vertical: tuple[float, float, float]  # the volts of one step, a level in volts, and that level's code
+    preamble: str
 
 
 class InfiniiVision(SingleShot):
@@ -42,7 +54,6 @@ class InfiniiVision(SingleShot):
         return identity
 
     def _start(self, vertical_ranges: Mapping[int, tuple[float, float]], trigger: Trigger) -> None:
-        window = round_up(self._before + self._after)
         settings: dict[str, float | str] = {}
         for n, (height, centre) in vertical_ranges.items():
             settings |= {
@@ -64,6 +75,14 @@ class InfiniiVision(SingleShot):
         settings |= {
             TRIGGER_LEVEL: trigger.volts,
             ":TRIG:SLOP {}": "POS" if trigger.rising else "NEG",
+        }
+        self._start_single(settings)
+
+    def _start_single(self, channels_and_trigger: Settings) -> None:
+        """Start an acquisition with these settings, on a timebase that covers `_before` and `_after`."""
+        window = round_up(self._before + self._after)
+        settings = {
+            **channels_and_trigger,
             ":TIM:MODE {}": "MAIN",
             ":TIM:REF {}": "CENT",
             ":TIM:VERN {}": "ON",
@@ -95,30 +114,33 @@ class InfiniiVision(SingleShot):
 
     def read(self, channel: int, points: int) -> Waveform:
         self._require_acquisition(channel)
+        record = self._read_record(f"CHAN{channel}", points)
+        dv, v0, v_ref = record.vertical
+        if not 0 < dv < MAX_VOLTS_PER_CODE or max(abs(v0), abs(v_ref)) >= SENTINEL:
+            raise self.nonsense(RECORD_QUERY, record.preamble)
+        if HOLE in record.codes:
+            raise self.refusal(f"has holes in its record of channel {channel}")
+        volts = np.frombuffer(record.codes, np.uint8).astype(np.float64)
+        volts *= dv
+        volts += v0 - v_ref * dv
+        return Waveform(record.start, record.interval, volts)
+
+    def _read_record(self, source: str, points: int) -> Record:
+        """Fetch a source such as CHAN1, and check all but its vertical scale."""
         points = min(max(points, MIN_POINTS), self.max_points)
         settings: dict[str, float | str] = {
-            ":WAV:SOUR {}": f"CHAN{channel}",
+            ":WAV:SOUR {}": source,
             ":WAV:FORM {}": "BYTE",
             ":WAV:UNS {}": "ON",
             ":WAV:POIN:MODE {}": "RAW",
             ":WAV:POIN {}": points,
         }
-        query = ":WAV:PRE?;:WAV:DATA?"
-        reply, block = self.ask_block(";".join([*self.changes(settings), query]), points / BYTES_PER_S)
+        reply, block = self.ask_block(";".join([*self.changes(settings), RECORD_QUERY]), points / BYTES_PER_S)
         self.known.update(settings)
-        form, _, count, _, dt, t0, t_ref, dv, v0, v_ref = self.numbers(query, reply.removesuffix(";#"), 10)
-        if (
-            form != BYTE_FORMAT
-            or count != len(block)
-            or count < 2
-            or not (0 < dt < self.windows_s[1] and 0 < dv < MAX_VOLTS_PER_CODE)
-        ):
-            raise self.nonsense(query, f"{len(block)} bytes after {reply}")
-        if max(abs(t0), abs(t_ref), abs(v0), abs(v_ref)) >= SENTINEL:
-            raise self.nonsense(query, reply)
-        if HOLE in block:
-            raise self.refusal(f"has holes in its record of channel {channel}")
-        volts = np.frombuffer(block, np.uint8).astype(np.float64)
-        volts *= dv
-        volts += v0 - v_ref * dv
-        return Waveform(t0 - t_ref * dt, dt, volts)
+        preamble = reply.removesuffix(";#")
+        form, _, count, _, dt, t0, t_ref, dv, v0, v_ref = self.numbers(RECORD_QUERY, preamble, 10)
+        if form != BYTE_FORMAT or count != len(block) or count < 2 or not 0 < dt < self.windows_s[1]:
+            raise self.nonsense(RECORD_QUERY, f"{len(block)} bytes after {reply}")
+        if max(abs(t0), abs(t_ref)) >= SENTINEL:
+            raise self.nonsense(RECORD_QUERY, reply)
+        return Record(t0 - t_ref * dt, dt, block, (dv, v0, v_ref), preamble)

@@ -105,11 +105,16 @@ class InfiniiVisionTwin(ScopeTwin):
 
     def _format(self) -> tuple[int, float, float, float]:
         """The count of points, their interval, the volts of a code, and those of the middle code."""
-        state, (height, centre) = self.state[1], self._vertical_range(self._record()[0])
+        height, centre = self._vertical_range(self._record()[0])
+        return *self._sampling(), height / CODES_PER_RANGE, centre
+
+    def _sampling(self) -> tuple[int, float]:
+        """The count of points that would be sent, and their interval."""
+        state = self.state[1]
         most = NORMAL_DEPTH if state["points_mode"] == "NORM" else DEPTH
         depth = min(most, round(state["window"] * SAMPLES_PER_S))
         count = depth // math.ceil(depth / state["points"])
-        return count, state["window"] / (count - 1), height / CODES_PER_RANGE, centre
+        return count, state["window"] / (count - 1)
 
     @command(":WAVeform:PREamble?")
     def _preamble(self) -> str:
