@@ -20,6 +20,8 @@ MODELS = {
     "b2901": ("b2902", "B2901"),
     "b2911": ("b2902", "B2911"),
     "e36313a": ("e36313a", "E36313A"),
+    # Both of these take an MSO-X 3000 or 4000. An identity gets the first driver that knows it, so that does more.
+    "infiniivision-mso": ("infiniivision_mso", "InfiniiVisionMso"),
     "infiniivision": ("infiniivision", "InfiniiVision"),
     "34465a": ("truevolt", "Truevolt"),
     "34461a": ("truevolt", "Truevolt34461A"),

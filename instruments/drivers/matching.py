@@ -6,7 +6,11 @@ from instruments import drivers
 from instruments.drivers.base import model_of
 
 # A driver's name is its model, but for these.
-EXAMPLE_MODELS = {"infiniivision": ("DSOX3024T", "MSOX3024T"), "ds1000z": ("DS1054Z", "MSO1104Z")}
+EXAMPLE_MODELS = {
+    "infiniivision": ("DSOX3024T", "MSOX2024A"),
+    "infiniivision-mso": ("MSOX3024T",),
+    "ds1000z": ("DS1054Z", "MSO1104Z"),
+}
 LEAST_SHARED = 2  # characters at the start of two models of one series
 
 

@@ -121,9 +121,10 @@ def test_identify_only_asks(rig, name):
 
 @every_model
 def test_another_model_is_refused(rig, name):
-    others = [twins.find(other).identity for other in drivers.shipped()]
-    others = [identity for identity in others if not DRIVERS[name].knows(identity)]
-    assert len(others) >= len(drivers.shipped()) - 1
+    identities = {other: twins.find(other).identity for other in drivers.shipped()}
+    taken = {other for other, identity in identities.items() if DRIVERS[name].knows(identity)}
+    assert len(taken) <= 1 or taken == {"infiniivision", "infiniivision-mso"}  # an MSO also serves as a DSO
+    others = [identity for other, identity in identities.items() if other not in taken]
     bench = rig(name, reset=False)
     for identity in ["Acme,Toaster 9,1,1.0", "hello", *others]:
         bench.replies.append(identity)
