@@ -16,9 +16,10 @@ from ate.bench.described import described_driver, load_description, names_a_file
 from ate.cli.conform import CHOSEN
 from instruments import drivers
 from instruments.errors import ComplianceError, InstrumentError, OverRangeError, UnknownModelError
-from instruments.roles import Chamber, Meter, Scope, Smu, Switch, Trigger
+from instruments.roles import Activity, Chamber, Meter, MixedSignalScope, Scope, Smu, Switch, Trigger
 from instruments.sim import twins
 from instruments.sim.realism import HARSH, IDEAL, NORMAL
+from instruments.sim.wiring import FIRST_LINE
 
 NAMES = [os.environ[CHOSEN]] if CHOSEN in os.environ else drivers.names()
 DRIVERS = {
@@ -80,6 +81,10 @@ def asking(rig, name):
         return bench, [*reads, smu.in_compliance]
     bench = rig(name)
     driver = bench.driver
+    if isinstance(driver, MixedSignalScope):
+        driver.set_thresholds(1.5, 1.5)
+        acquire(bench)
+        return bench, [lambda: driver.read(1, 1000), lambda: driver.read_lines(1000), driver.activity]
     if isinstance(driver, Scope):
         acquire(bench)
         return bench, [lambda: driver.read(1, 1000)]
@@ -178,7 +183,7 @@ def test_a_sentinel_is_no_answer(rig, name, sentinel):
         except InstrumentError:
             assert any(map(fraction.search, replies))
         else:
-            assert answer is None or answer is False
+            assert answer is None or answer is False or isinstance(answer, Activity)
 
 
 # Sources
@@ -575,6 +580,134 @@ def test_a_scope_refuses_what_it_cannot_do(rig, name):
     ]:
         with pytest.raises(InstrumentError, match="unit"):
             scope.arm(*values)
+    assert bench.sent == []
+
+
+# Mixed-signal scopes
+
+
+every_realism = pytest.mark.parametrize("realism", [IDEAL, NORMAL, HARSH], ids=["ideal", "normal", "harsh"])
+
+
+def with_lines(rig, name, seed=0, realism=IDEAL):
+    """A scope whose digital lines are all on and low, and those lines."""
+    bench = rig(name, seed, realism=realism)
+    bench.driver.set_thresholds(1.5, 1.5)
+    return bench, [bench.wiring.terminals[FIRST_LINE + n] for n in range(16)]
+
+
+@every(MixedSignalScope)
+def test_each_pod_has_its_own_threshold_within_its_accuracy(rig, name):
+    for seed in SEEDS:
+        bench, lines = with_lines(rig, name, seed)
+        scope, thresholds = bench.driver, (1.0, -0.9 * bench.driver.threshold_reach)
+        scope.set_thresholds(*thresholds)
+        for side, levels in ((1, 0xFFFF), (-1, 0)):
+            for n, line in enumerate(lines):
+                threshold = thresholds[n // 8]
+                line.drive(threshold + side * scope.threshold_accuracy.at(threshold), 1, 1e-6)
+            assert scope.activity().levels == levels
+        assert all(line.input_ohms is None for line in lines)
+
+
+@every_realism
+@every(MixedSignalScope)
+def test_a_microsecond_pulse_between_two_polls_is_reported_once(rig, name, realism):
+    bench, lines = with_lines(rig, name, realism=realism)
+    for n, line in enumerate(lines):
+        line.drive(3, 1, 1e-7)
+        line.schedule(bench.clock.now() + 1e-6, 0, 1e-7)
+        bench.clock.sleep(realism.scope_status_s)
+        assert bench.driver.activity() == Activity(levels=0, edges=1 << n)
+        assert bench.driver.activity() == Activity(levels=0, edges=0)
+
+
+@every_realism
+@every(MixedSignalScope)
+def test_an_edge_outlives_whatever_the_scope_does_before_the_next_poll(rig, name, realism):
+    bench, lines = with_lines(rig, name, realism=realism)
+    scope = bench.driver
+    for n, action in enumerate(
+        [
+            lambda: scope.set_thresholds(1.0, 2.0),
+            lambda: scope.arm_for_edges({15}, set()),
+            scope.stop,
+            lambda: acquire(bench),
+            lambda: (scope.forget(), scope.set_thresholds(1.0, 2.0)),
+        ]
+    ):
+        lines[n].drive(3, 1, 1e-6)
+        action()
+        bench.clock.sleep(realism.scope_status_s)
+        assert scope.activity().edges == 1 << n
+
+
+@every_realism
+@every(MixedSignalScope)
+def test_only_a_chosen_edge_of_a_chosen_line_triggers(rig, name, realism):
+    bench, lines = with_lines(rig, name, realism=realism)
+    scope = bench.driver
+    for n, volts, triggers in [
+        (0, 3, True),
+        (0, 0, False),
+        (14, 3, False),
+        (14, 0, True),
+        (9, 3, True),
+        (9, 0, True),
+        (15, 3, False),
+    ]:
+        scope.arm_for_edges(rising={0, 9}, falling={9, 14})
+        scope.ready()
+        assert not scope.triggered()
+        lines[n].drive(volts, 1, 1e-6)
+        bench.clock.sleep(realism.scope_status_s + 0.01)
+        assert scope.activity().edges == 1 << n
+        assert (scope.triggered(), scope.done()) == (triggers, triggers)
+        scope.stop()
+        assert not scope.done()
+
+
+@every_realism
+@every(MixedSignalScope)
+def test_an_acquisition_holds_each_lines_edge_at_its_time(rig, name, realism):
+    bench, lines = with_lines(rig, name, realism=realism)
+    scope = bench.driver
+    lines[15].drive(3, 1, 1e-6)
+    scope.arm({1: (0, 5)}, Trigger(1, 2.5, True), 0.5, 0.5)
+    scope.ready()
+    trigger_at = bench.clock.now() + 0.45
+    bench.wiring.terminals[1].schedule(trigger_at, 5, 1e-6)
+    delays = [0.05 * (n - 8) for n in range(16)]
+    for n, delay in enumerate(delays):
+        lines[n].schedule(trigger_at + delay, 0 if n == 15 else 3, 1e-6)
+    while not scope.done():
+        assert bench.clock.now() < trigger_at + 10
+        scope.activity()
+        bench.clock.sleep(0.03)
+    lines[0].drive(0, 1, 1e-6)  # too late for the record
+    start, interval, words = scope.read_lines(10_000)
+    assert (words.dtype, words[0], words[-1]) == (np.uint16, 0x8000, 0x7FFF)
+    for n, delay in enumerate(delays):
+        (last_before,) = np.flatnonzero(np.diff(words >> n & 1))
+        assert start + interval * last_before == pytest.approx(delay, abs=2 * interval)
+
+
+@every(MixedSignalScope)
+def test_a_mixed_signal_scope_refuses_what_it_cannot_do(rig, name):
+    bench, _ = with_lines(rig, name)
+    scope = bench.driver
+    bench.sent.clear()
+    for call, *values in [
+        (scope.set_thresholds, 1.001 * scope.threshold_reach, 0),
+        (scope.set_thresholds, 0, -1.001 * scope.threshold_reach),
+        (scope.set_thresholds, 0, math.nan),
+        (scope.arm_for_edges, set(), set()),
+        (scope.arm_for_edges, {16}, set()),
+        (scope.arm_for_edges, {0}, {-1}),
+        (scope.read_lines, 1000),
+    ]:
+        with pytest.raises(InstrumentError, match="unit"):
+            call(*values)
     assert bench.sent == []
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from instruments import drivers
 from instruments.drivers.base import Driver
 from instruments.errors import InstrumentError
-from instruments.roles import Chamber, Meter, Scope, Smu, Trigger
+from instruments.roles import Chamber, Meter, MixedSignalScope, Scope, Smu, Trigger
 from instruments.trace import Replay
 
 PIECES = [b"", *(bytes([byte]) for byte in b'019.,;-+eE#"\t \xff'), b"nan", b"e308", b"e-320", b"9" * 30]
@@ -42,12 +42,16 @@ def use(bench):
         readings = [source.read_volts(1), source.read_amps(1e-3, 1)] if isinstance(source, Smu) else []
         return [source.in_compliance(), *(reading.value for reading in readings)]
     if isinstance(driver, Scope):
+        has_lines = isinstance(driver, MixedSignalScope)
+        if has_lines:
+            driver.set_thresholds(1.5, 1.5)
         driver.arm({1: (0, 5)}, Trigger(1, 2.5, True), 1e-3, 0.01)
         driver.ready()
         bench.wiring.terminals[1].drive(5, 1, 1e-6)
         bench.clock.sleep(0.011 * driver.overrun)
         driver.done()
-        return [np.sum(driver.read(1, 100).volts)]
+        lines = [*driver.activity(), driver.read_lines(100).start] if has_lines else []
+        return [np.sum(driver.read(1, 100).volts), *lines]
     if isinstance(driver, Meter):
         return [driver.read_volts(5, 1).value]
     if isinstance(driver, Chamber):
