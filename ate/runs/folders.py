@@ -116,6 +116,7 @@ def resumed(folder: Path, new: Run) -> Run | None:
         notes=list(dict.fromkeys(notes)),
         planned=max(old.planned, new.planned),
         sites=max(old.sites, new.sites),
+        sockets=max(old.sockets, new.sockets),
     )
 
 

@@ -17,6 +17,7 @@ TableRow = tuple[Any, ...]
 _TEXT, _WHOLE, _REAL, _FLAG, _TIME = "string", "int64", "float64", "bool", "datetime64[us, UTC]"
 _CHIP = {"lot": _TEXT, "station": _TEXT, "serial": _TEXT, "site": _WHOLE, "part": _TEXT, "temp_c": _REAL}
 _ATTEMPT = {"repeat": _WHOLE, "attempt": _WHOLE, "superseded": _FLAG, "started": _TIME, "simulated": _FLAG}
+_TRAY = {"socket": "Int64"}  # last, so that all other columns are where programs expect them
 _UNIT = {
     "verdict": _TEXT,
     "bin": _WHOLE,
@@ -46,10 +47,11 @@ class Tables:
         self._run = store.run
         units = store.units(plots=False, results=False, superseded=True)
         self._swept = list(dict.fromkeys(name for unit in units for name in unit.conditions))
-        taken = {*_CHIP, *_ATTEMPT, *_UNIT, *_RESULT, "unit_verdict"}
+        attempt = _ATTEMPT | _TRAY if self._run.sockets else _ATTEMPT
+        taken = {*_CHIP, *attempt, *_UNIT, *_RESULT, "unit_verdict"}
         chip = _CHIP | {f"condition_{name}" if name in taken else name: _REAL for name in self._swept}
-        self.unit_columns = chip | _UNIT | _ATTEMPT
-        self.result_columns = chip | _RESULT | {"unit_verdict": _TEXT} | _ATTEMPT
+        self.unit_columns = chip | _UNIT | attempt
+        self.result_columns = chip | _RESULT | {"unit_verdict": _TEXT} | attempt
 
     def unit_rows(self, units: Iterable[Unit]) -> Iterator[TableRow]:
         for unit in units:
@@ -71,7 +73,8 @@ class Tables:
             started = datetime.fromisoformat(unit.started).astimezone(UTC)
         except ValueError:
             raise StoreError(f"chip {unit.serial!r}: its start, {unit.started!r}, is not a time") from None
-        return unit.repeat, unit.attempt, unit.superseded, started, self._run.simulated
+        attempt = (unit.repeat, unit.attempt, unit.superseded, started, self._run.simulated)
+        return (*attempt, unit.socket) if self._run.sockets else attempt
 
 
 def results_frame(store: Store, superseded: bool = False) -> "pd.DataFrame":

@@ -73,5 +73,7 @@ def write_junit(store: Store, file: TextIO) -> None:
         name = ", ".join(filter(None, (name, setting(unit.conditions, unit.repeat))))
         fields = ("lot", "serial", "station", "site", "attempt", "bin", "soft_bin", "bin_name")
         properties = common | {field: getattr(unit, field) for field in fields}
+        if unit.socket is not None:
+            properties["socket"] = unit.socket
         file.write(_suite(name, _cases(unit), properties, time=f"{unit.bench_s:.3f}", timestamp=unit.started))
     file.write("</testsuites>\n")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from msgspec.structs import replace
 
@@ -23,7 +23,8 @@ from reports.storage.store import Store
 from reports.units import label, prefix
 
 SIMULATED = "SIMULATED: made on a simulated bench; no real chip was measured"
-_HEAD, _ALL_SITES = 1, 255
+_ONLY_HEAD, _ALL_SITES = 1, 255  # HEAD_NUM
+_NO_TRAY = 0  # the SITE_NUM of a site with a single socket, in a run where others have trays
 _ALARM, _NO_VALUE, _NOT_RUN, _NO_VERDICT, _FAILED = 0x01, 0x02, 0x10, 0x40, 0x80  # TEST_FLG
 _TEST_FLAGS = {
     Verdict.PASS: 0,
@@ -44,6 +45,17 @@ _SPELLED = str.maketrans(
 )
 
 _TestKey = tuple[str, int | None, str]
+
+
+class _Position(NamedTuple):
+    """STDF's two levels. Its sites are the places that are tested side by side on one head, as a tray's sockets are."""
+
+    head: int
+    site: int
+
+    @classmethod
+    def of(cls, run: Run, site: int, socket: int | None) -> "_Position":
+        return cls(site, socket or _NO_TRAY) if run.sockets else cls(_ONLY_HEAD, site)
 
 
 @dataclass
@@ -104,6 +116,14 @@ def _seconds(time: str) -> int:
         return 0  # STDF's missing time
 
 
+def _end(unit: Unit, busy_until: float) -> float:
+    """When a site was done with this unit and all before it. A tray's chips start together, and share its time."""
+    started = _seconds(unit.started)
+    if unit.socket is None:
+        return max(busy_until, started + unit.bench_s)
+    return max(busy_until, started) + unit.bench_s
+
+
 def _mode(run: Run) -> str:
     """MODE_COD: development, production or engineering."""
     if run.simulated:
@@ -142,14 +162,18 @@ class _Stream:
         self.retested: set[str] = set()
         self.attempts = 0
         self.lots: set[str] = set()
-        self.sites: set[int] = set()
+        self.positions = {
+            _Position.of(self.run, site, socket)
+            for site in range(1, self.run.sites + 1)
+            for socket in range(1, max(self.run.sockets, 1) + 1)
+        }
         self.temps = {*self.run.temps}
         conditions = {f"{_number(temp)}C" for temp in self.run.temps}
         swept = False
         for unit in store.units(plots=False, superseded=True):
             self.attempts += 1
             self.lots.add(unit.lot or self.run.lot)
-            self.sites.add(unit.site)
+            self.positions.add(_Position.of(self.run, unit.site, unit.socket))
             self.temps.add(unit.temp_c)
             swept |= bool(unit.conditions)
             conditions.add(at := _conditions(unit))
@@ -159,12 +183,15 @@ class _Stream:
 
     def records(self) -> Iterator[bytes]:
         yield from self._header()
-        finished, tally = _seconds(self.run.started), Tally(self.run.per_chip)
+        tally = Tally(self.run.per_chip)
+        busy_until: dict[tuple[str, int], float] = {}  # by station and site
         # A run may have grown since the first reading.
         for unit in islice(self.store.units(plots=False, superseded=True), self.attempts):
             yield from self._part(with_partial_bin(self.run, unit))
             tally.add(unit)
-            finished = max(finished, _seconds(unit.started) + math.ceil(unit.bench_s))
+            site = (unit.station, unit.site)
+            busy_until[site] = _end(unit, busy_until.get(site, 0.0))
+        finished = math.ceil(max([_seconds(self.run.started), *busy_until.values()]))
         yield from self._summaries()
         early = "".join(missing.note for missing in shortfall(self.run, tally))
         yield record(
@@ -210,8 +237,9 @@ class _Stream:
             tst_temp=",".join(map(_number, sorted(self.temps))),
             user_txt=SIMULATED if run.simulated else "",
         )
-        sites = sorted(self.sites | {*range(1, run.sites + 1)})
-        yield record("SDR", head_num=_HEAD, site_grp=1, site_cnt=len(sites), site_num=sites)
+        for head in sorted({position.head for position in self.positions}):
+            sites = sorted(position.site for position in self.positions if position.head == head)
+            yield record("SDR", head_num=head, site_grp=head, site_cnt=len(sites), site_num=sites)
         for note in run.notes:
             yield from _remarks(note)
 
@@ -222,11 +250,12 @@ class _Stream:
             name += f"@{at}"
         if unit.repeat > 1:
             name += f"#{unit.repeat}"
-        yield record("PIR", head_num=_HEAD, site_num=unit.site)
+        position = _Position.of(self.run, unit.site, unit.socket)
+        yield record("PIR", head_num=position.head, site_num=position.site)
         for result in unit.results:
             test = self._test(result, at)
             test.count(result)
-            yield _result(result, test, self._name(test, at), unit.site)
+            yield _result(result, test, self._name(test, at), position)
             if result.verdict == Verdict.FAIL and result.note:
                 yield from _remarks(f"{label(result)}: {result.note}")
         flags = _part_flags(unit)
@@ -236,8 +265,8 @@ class _Stream:
         self.parts[name] = replace(unit, results=[])
         yield record(
             "PRR",
-            head_num=_HEAD,
-            site_num=unit.site,
+            head_num=position.head,
+            site_num=position.site,
             part_flg=flags,
             num_test=sum(result.verdict != Verdict.NOT_RUN for result in unit.results),
             hard_bin=unit.bin,
@@ -283,13 +312,13 @@ class _Stream:
         )
 
 
-def _result(result: Result, test: _Test, name: str, site: int) -> bytes:
+def _result(result: Result, test: _Test, name: str, position: _Position) -> bytes:
     flags = _TEST_FLAGS[result.verdict]
     alarm = result.note.translate(_SPELLED) if result.verdict == Verdict.ERROR else ""
     common = {
         "test_num": test.number,
-        "head_num": _HEAD,
-        "site_num": site,
+        "head_num": position.head,
+        "site_num": position.site,
         "test_txt": name,
         "alarm_id": alarm,
     }

@@ -25,15 +25,21 @@ def _chip(run: Run, unit: Unit) -> tuple[object, ...]:
     return inert(unit.lot), inert(unit.serial), unit.site, inert(run.part), _degrees(unit.temp_c)
 
 
+def _more_names(run: Run) -> list[str]:
+    """A tray's column comes last, so that all others are where programs expect them."""
+    return [*_MORE, "socket"] if run.sockets else _MORE
+
+
 def _more(run: Run, unit: Unit) -> tuple[object, ...]:
     conditions = "; ".join(f"{name}={value!r}" for name, value in unit.conditions.items())
     names = map(inert, (unit.bin_name, unit.station, run.operator))
-    return str(run.simulated).lower(), unit.attempt, unit.soft_bin, *names, unit.repeat, inert(conditions)
+    more = (str(run.simulated).lower(), unit.attempt, unit.soft_bin, *names, unit.repeat, inert(conditions))
+    return (*more, unit.socket) if run.sockets else more
 
 
 def write_results(store: Store, file: TextIO) -> None:
     table = csv.writer(file)
-    table.writerow([*_UNIT, *_RESULT, "unit_verdict", *_MORE])
+    table.writerow([*_UNIT, *_RESULT, "unit_verdict", *_more_names(store.run)])
     for unit in store.units(plots=False):
         chip, more = _chip(store.run, unit), _more(store.run, unit)
         for result in unit.results:
@@ -44,7 +50,7 @@ def write_results(store: Store, file: TextIO) -> None:
 
 def write_units(store: Store, file: TextIO) -> None:
     table = csv.writer(file)
-    table.writerow([*_UNIT, "verdict", "bin", "bench_s", "reached_c", "started", *_MORE])
+    table.writerow([*_UNIT, "verdict", "bin", "bench_s", "reached_c", "started", *_more_names(store.run)])
     for unit in store.units(plots=False, results=False):
         outcome = (unit.verdict, unit.bin, round(unit.bench_s, 6), unit.reached_c, inert(unit.started))
         table.writerow((*_chip(store.run, unit), *outcome, *_more(store.run, unit)))

@@ -46,6 +46,8 @@ RESULTS = {
     "cell": "integer",
     **dict.fromkeys(["value", "low", "typ", "high", "uncertainty"], _REAL),
 }
+# Fields that release 0.1.0 lacks. They are left out while unused, so that every release makes the same row of a run.
+_UNUSED = {"trace": "", "sockets": 0, "socket": None}
 
 
 def _declared(columns: Mapping[str, str]) -> str:
@@ -140,7 +142,8 @@ def _check_format(db: "Connection", create: bool) -> None:
 def to_row(record: msgspec.Struct, columns: Mapping[str, str]) -> dict[str, Any]:
     """The values for `columns` and `extra`. Raises ValueError for a time that is none."""
     fields = _storable(msgspec.to_builtins(record))
-    row = {name: fields.pop(name) for name in columns} | {"extra": fields}
+    row = {name: fields.pop(name) for name in columns}
+    row["extra"] = {name: value for name, value in fields.items() if (name, value) not in _UNUSED.items()}
     if "started" in row:
         row["started"] = datetime.fromisoformat(row["started"]).astimezone(UTC)
     return {

@@ -56,6 +56,7 @@ def merged_run(sources: Sequence[SyncedRun]) -> Run:
         per_chip=_per_chip(runs),
         temps=sorted({temp for run in runs for temp in run.temps}),
         sites=max(run.sites for run in runs),
+        sockets=max(run.sockets for run in runs),
         guard_band=min(run.guard_band for run in runs),
         options=_shared([run.options for run in runs]),
         hashes=_shared([run.hashes for run in runs]),

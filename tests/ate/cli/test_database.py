@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import json
 import os
 import shutil
 import socket
@@ -449,3 +450,33 @@ def test_simulated_runs_are_not_mixed_with_real_ones(station, report, tmp_path, 
     assert (model.verdicts, model.run.simulated) == ([("1", "model", "PASS")], True)
     assert main(["report", "--part", "PART-A", "--out", str(tmp_path / "out")]) == 2
     assert "--real or --simulated" in capsys.readouterr().err
+
+
+def test_sockets_come_back_beside_a_run_without_a_tray(db, station, report):
+    save(station("north"), "A", GOOD)
+    save(station("south", sockets=16), "B", GOOD, socket=12)
+    made = report()
+    assert (made.run.sockets, [unit.socket for unit in made.units]) == (16, [None, 12])
+    with (made.out / "units.csv").open(encoding="utf-8", newline="") as file:
+        assert [row["socket"] for row in csv.DictReader(file)] == ["", "12"]
+    assert db.query("SELECT serial FROM ate.attempts WHERE (extra->>'socket')::integer = 12") == [("B",)]
+
+
+def test_a_run_that_the_first_release_copied_is_not_written_again(db, runs):
+    def row_versions():
+        return [db.query(f"SELECT xmin::text FROM ate.{table}") for table in ("runs", "attempts", "results")]
+
+    released = Path(__file__).parents[2] / "reports/formats/1-lot"
+    shutil.copy(released / "results.db", runs)
+    assert main(["sync", str(runs)]) == 0
+    old = json.loads((released / "expected.json").read_bytes())
+    for table, record in (
+        ("runs", old["run"]),
+        ("attempts", old["units"][0]),
+    ):  # down to that release's fields
+        for (name,) in db.query(f"SELECT DISTINCT jsonb_object_keys(extra) FROM ate.{table}"):
+            if name not in record:
+                db.query(f"UPDATE ate.{table} SET extra = extra - '{name}'")
+    before = row_versions()
+    assert main(["sync", str(runs)]) == 0
+    assert row_versions() == before

@@ -3,6 +3,7 @@ import itertools
 import pytest
 from msgspec.structs import replace
 
+import ate
 from ate.cli import main
 from ate.sequencer.lot import Rules
 from reports.storage.database_sync import sync_run
@@ -154,3 +155,11 @@ def test_the_new_run_is_not_resumed_synced_rejudged_or_overwritten(simulate, rej
     assert main(["run", PART, "--sim", "--only", "IDD", "--resume", "--out", str(out)]) == 2
     for old, new in ((out, tmp_path / "third"), (source, out), (source, source / "inside")):
         assert main(["rejudge", str(old), "--out", str(new)]) == 2
+
+
+def test_a_chip_keeps_its_socket(tiny, tmp_path):
+    ran = tiny(only=["IDD"])
+    with Store.create(tmp_path / "tray", replace(ran.session.record, sockets=16)) as store:
+        store.save(replace(ran.units[0], socket=12))
+    assert main(["rejudge", str(tmp_path / "tray"), "--out", str(tmp_path / "again")]) == 0
+    assert list(ate.load(tmp_path / "again").units.socket) == [12]

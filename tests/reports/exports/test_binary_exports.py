@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from reports.errors import StoreError
 from reports.exports import frames, workbook
-from reports.exports.export import BINARY_FORMATS, export
+from reports.exports.export import BINARY_FORMATS, export, write_outputs
 from reports.records import Result, Verdict
 from reports.storage.store import Store
 
@@ -241,3 +241,43 @@ def test_a_simulated_lot_exports(tiny, tmp_path, format):
         table = pd.read_parquet(path) if format == "parquet" else pd.read_excel(path, "results")
         failed = (table.verdict == "FAIL").tolist()
     assert (len(failed), sum(failed)) == (len(ran.results), 2)
+
+
+def test_stdf_makes_a_tray_a_head_and_its_sockets_sites(store, run, save, result, stdf):
+    store.update(replace(run, sites=3, sockets=4))
+    check = Result(parameter="wakes", verdict=PASS)
+    save("A", result(4.4, FAIL), check, site=1, socket=3)
+    save("B", result(), check, site=2, socket=3)
+    save("A", result(), check, site=1, socket=4)
+    save("C", result(), check, site=3)
+    read = stdf()
+    assert read["order"][:5] == ["FAR", "MIR", "SDR", "SDR", "SDR"]
+    groups = column(read["SDR"], "HEAD_NUM", "SITE_GRP", "SITE_NUM")
+    assert groups == [(1, 1, [1, 2, 3, 4]), (2, 2, [1, 2, 3, 4]), (3, 3, [0, 1, 2, 3, 4])]
+    for name in ("PIR", "PTR", "FTR", "PRR"):
+        assert column(read[name], "HEAD_NUM", "SITE_NUM") == [(1, 3), (2, 3), (1, 4), (3, 0)]
+    assert column(read["PRR"], "PART_FLG") == [8, 0, 1, 0]
+    assert {head for name in ("TSR", "HBR", "SBR", "PCR") for head in column(read[name], "HEAD_NUM")} == {255}
+    assert column(read["PCR"], "PART_CNT", "RTST_CNT", "GOOD_CNT") == [(3, 1, 3)]
+    assert read["MRR"][0]["FINISH_T"] - read["MIR"][0]["START_T"] == 5  # site 1's two shares of 2.5 s
+
+
+def test_a_tray_adds_a_last_column_to_every_table(store, run, save, result, written):
+    def tables():
+        sheets = pd.read_excel(written("xlsx"), sheet_name=["units", "results"])
+        write_outputs(store)
+        return [
+            *(pd.read_csv(store.path.parent / name) for name in ("results.csv", "units.csv")),
+            *sheets.values(),
+            pd.read_parquet(written("parquet")),
+            frames.results_frame(store),
+            frames.units_frame(store),
+        ]
+
+    save("A", result())
+    without_tray = tables()
+    store.update(replace(run, sockets=16))
+    save("B", result(), socket=12)
+    for old, new in zip(without_tray, tables(), strict=True):
+        assert list(new.columns) == [*old.columns, "socket"]
+        assert list(new.socket.fillna(0)) == [0, 12]

@@ -130,3 +130,10 @@ def test_text_stays_text_in_the_report(store, run, record, result, exported):
     page = exported("html")
     assert "<i " not in page
     assert "&lt;i x=" in page
+
+
+def test_junit_gives_a_socket_only_where_there_is_one(record, result, exported):
+    record("A", [result()])
+    record("B", [result()], socket=12)
+    found = ElementTree.fromstring(exported("junit")).findall(".//property[@name='socket']")
+    assert [socket.get("value") for socket in found] == ["12"]
