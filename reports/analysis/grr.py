@@ -61,7 +61,18 @@ def _study(runs: list[list[RepeatReading]], alpha: float) -> GaugeStudy:
         study.notes.append(
             "Each chip stayed on one site, so differences between sites count as part variation."
         )
+    study.notes.extend(_socket_notes([reading for run in runs for reading in run]))
     return study
+
+
+def _socket_notes(readings: list[RepeatReading]) -> list[str]:
+    """A tray's sockets are no appraisers: that would take every chip in every socket."""
+    placements = {(reading.chip, reading.socket) for reading in readings if reading.socket is not None}
+    if len(placements) > len({chip for chip, _ in placements}):
+        return ["Some chips changed socket, so differences between sockets add to the gauge's variation."]
+    if len({socket for _, socket in placements}) > 1:
+        return ["Each chip stayed in one socket, so differences between sockets count as part variation."]
+    return []
 
 
 def _trials(runs: list[list[RepeatReading]], by_site: bool) -> dict[tuple[str, str], list[float]]:

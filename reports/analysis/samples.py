@@ -52,6 +52,7 @@ class RepeatReading(NamedTuple):
 
     chip: ChipId
     site: int
+    socket: int | None
     verdict: Verdict
     value: float | None
     uncertainty: float | None
@@ -157,7 +158,7 @@ class Sample:
         for _, owner, bit, _, value, uncertainty, low, _, high in self._rows().tolist():
             unit = self._units[owner]
             numbers = map(_or_none, (value, uncertainty, high - low))
-            yield RepeatReading(chip_of(unit), unit.site, _VERDICT_OF_BIT[bit], *numbers)
+            yield RepeatReading(chip_of(unit), unit.site, unit.socket, _VERDICT_OF_BIT[bit], *numbers)
 
     def readings(self) -> list[ChipReading]:
         """One for each chip, in the order tested."""

@@ -78,3 +78,17 @@ def test_a_reading_sums_up_its_repeats_wherever_they_were_made(store, record, re
     assert (failing.value, failing.margin) == pytest.approx((4.37, -0.02))
     assert (failing.extremes, failing.limits, failing.uncertainty) == ((4.35, 4.39), (4.33, 4.37), 2e-3)
     assert (sample.chips_with(Verdict.FAIL), sample.distribution().failed.tolist()) == (1, [True])
+
+
+def test_a_gauge_study_says_where_the_sockets_differences_go(store, record, result):
+    def notes(moved):
+        for socket in (1, 2, 3):
+            for repeat in (1, 2):
+                value = 4.34 + socket * 5e-3 + repeat * 1e-4
+                record(str(socket), [result(value)], repeat=repeat, socket=socket + moved * repeat)
+        (study,) = analyse_runs([DataSet(store)]).values()
+        assert (study.parts, study.appraisers, study.trials) == (3, 1, 2)
+        return " ".join(study.notes)
+
+    assert "between sockets count as part variation" in notes(moved=False)
+    assert "between sockets add to the gauge's variation" in notes(moved=True)
