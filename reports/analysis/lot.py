@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,17 @@ from numpy.typing import NDArray
 
 from reports.analysis.dataset import DataSet
 from reports.analysis.samples import Sample
-from reports.analysis.statistics import FEWEST_FOR_PAT, Pat, Values, deviation, part_average, worst_cpk
+from reports.analysis.sockets import count_trays
+from reports.analysis.statistics import (
+    FEWEST_FOR_PAT,
+    Pat,
+    Share,
+    Values,
+    chance_of_so_many,
+    deviation,
+    part_average,
+    worst_cpk,
+)
 from reports.analysis.tally import ChipId, ChipOutcome, chip_of, judged
 from reports.records import Plot, Result, Series, Unit, Verdict
 
@@ -20,6 +31,7 @@ _FEWEST_IN_BLOCK = 10  # chips behind each of them
 _FEWEST_IN_GROUP = 5  # chips, for a site's, station's or lot's mean
 _TREND_QUANTILES = (0.1, 0.5, 0.9)
 _CHANCE = 4  # standard errors; at 3, a report's many comparisons would often show a difference by chance
+_RISK = NormalDist().cdf(-_CHANCE)  # the same, as a probability
 
 
 class ParameterStatistics:
@@ -143,13 +155,9 @@ def _shift(parameter: ParameterStatistics, names: list[str], places: NDArray[np.
 
 def _yields_less(group: ChipGroup, passed: int, tested: int) -> bool:
     """Whether its first-pass yield is below that of the others by more than chance."""
-    others = tested - group.chips
-    if not group.chips or not others:
-        return False
-    pooled = passed / tested
-    error = math.sqrt(pooled * (1 - pooled) * (1 / group.chips + 1 / others))
-    own_yield, others_yield = group.first_pass / group.chips, (passed - group.first_pass) / others
-    return others_yield - own_yield > _CHANCE * error
+    own = Share(group.chips - group.first_pass, group.chips)
+    others = Share(tested - passed - own.part, tested - own.whole)
+    return chance_of_so_many(own, others) < _RISK
 
 
 class LotAnalysis:
@@ -171,6 +179,7 @@ class LotAnalysis:
             del kinds["Site"]  # it would repeat the stations
         found = (self._compare(kind, key) for kind, key in kinds.items())
         self.comparisons = [comparison for comparison in found if comparison]
+        self.trays = count_trays([unit for unit, _ in attempts] for attempts in data.attempts.values())
 
     def yield_trend(self) -> Plot | None:
         tally = self._data.tally

@@ -1,4 +1,4 @@
-"""Margins, process capability, and part average testing after AEC-Q001."""
+"""Margins, process capability, unequal shares, and part average testing after AEC-Q001."""
 
 import math
 from collections.abc import Iterable
@@ -57,6 +57,29 @@ def worst_cpk(samples: Iterable[tuple[Values, float | None, float | None]]) -> f
     if any(len(values) < FEWEST_FOR_CPK for values, _, _ in limited):
         return "too few"
     return min(finite(cpk(*sample) for sample in limited), default="no spread")
+
+
+class Share(NamedTuple):
+    part: int
+    whole: int
+
+
+def chance_of_so_many(own: Share, others: Share) -> float:
+    """How likely a group is to get at least its part, if it is no different from the others.
+
+    This is Fisher's exact test, one-sided. Unlike a normal approximation, it holds for a few failures too.
+    """
+    part, whole = own.part + others.part, own.whole + others.whole
+    all_draws = _log_choices(whole, own.whole)
+    return sum(
+        math.exp(_log_choices(part, drawn) + _log_choices(whole - part, own.whole - drawn) - all_draws)
+        for drawn in range(own.part, min(part, own.whole) + 1)
+    )
+
+
+def _log_choices(among: int, chosen: int) -> float:
+    """The logarithm of `math.comb`, which itself has thousands of digits in a large lot."""
+    return math.lgamma(among + 1) - math.lgamma(chosen + 1) - math.lgamma(among - chosen + 1)
 
 
 class Pat(NamedTuple):

@@ -38,6 +38,7 @@ class ChipSection(NamedTuple):
     parameters: list[list[ResultRow]]
     plots: list[ResultRow]
     cut: bool  # it has more attempts than are shown
+    in_sockets: list[Unit]  # one of the shown attempts for each socket of a tray that it was in
 
 
 def _chip(store: Store, chip: ChipId, all_plots: bool, brief: bool) -> ChipSection:
@@ -61,7 +62,9 @@ def _chip(store: Store, chip: ChipId, all_plots: bool, brief: bool) -> ChipSecti
     plots = [row for row in rows if all_plots or row.result.verdict in (Verdict.FAIL, Verdict.ERROR)]
     if brief:
         plots = plots[:_MOST_FAILING_PLOTS]
-    return ChipSection(chip, list(groups.values()), plots, cut=len(shown) > _UNITS_PER_CHIP)
+    by_socket = {unit.place: unit for unit in shown[:_UNITS_PER_CHIP] if unit.socket}
+    cut = len(shown) > _UNITS_PER_CHIP
+    return ChipSection(chip, list(groups.values()), plots, cut, list(by_socket.values()))
 
 
 def percent(part: int, whole: int) -> str:

@@ -84,6 +84,11 @@ class Unit(Struct, kw_only=True):
     results: list[Result] = []
 
     @property
+    def place(self) -> tuple[str, int, int | None]:
+        """Where the chip sat."""
+        return self.station, self.site, self.socket
+
+    @property
     def key(self) -> tuple[object, ...]:
         """The same for a unit and its retests."""
         return self.lot, self.serial, float(self.temp_c), self.repeat, sorted(self.conditions.items())

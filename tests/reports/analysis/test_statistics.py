@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from reports.analysis.statistics import cpk, part_average
+from reports.analysis.statistics import Share, chance_of_so_many, cpk, part_average
 
 # Synthetic, in tenths of a millivolt above 4.2 V. The rules are those of the Automotive Electronics Council's
 # AEC-Q001 Rev D, for which no worked example was found: the answers were computed apart from this code.
@@ -41,3 +41,19 @@ def test_one_step_of_a_quantised_value_is_no_outlier():
     values = np.array([6.0] * 40 + [6.1, 5.9, 7.0])
     assert part_average(values).outliers == [40, 41, 42]
     assert part_average(values, uncertainty=np.full(43, 0.06)).outliers == [42]
+
+
+@pytest.mark.parametrize(
+    ("own", "others", "chance"),
+    [
+        ((4, 4), (0, 4), 1 / 70),  # Fisher's lady tasting tea
+        ((3, 4), (1, 4), 17 / 70),
+        ((1, 2), (0, 98), 2 / 100),
+        ((0, 5), (3, 9), 1),
+        ((0, 0), (3, 9), 1),
+        ((3, 9), (0, 0), 1),
+        ((1, 50_000), (0, 50_000), 1 / 2),
+    ],
+)
+def test_the_chance_of_so_many(own, others, chance):
+    assert chance_of_so_many(Share(*own), Share(*others)) == pytest.approx(chance)

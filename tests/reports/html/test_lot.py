@@ -159,3 +159,53 @@ def test_a_wild_value_is_counted_off_the_histograms_scale(store, good, record, r
 
 def test_a_yield_is_never_rounded_to_all_or_none():
     assert [percent(n, 10_000).split()[0] for n in (0, 1, 9_999, 10_000)] == ["0.0", "0.01", "99.99", "100.0"]
+
+
+def test_one_failure_does_not_mark_a_site_of_few_chips(store, good, record, result):
+    good(100, site=1)
+    good(1, name="b", site=2)
+    record("bad", [result(4.4, Verdict.FAIL)], site=2)
+    (sites,) = lot_of(store).comparisons
+    assert not any(site.low_yield for site in sites.groups.values())
+
+
+def test_a_bad_socket_is_named_and_mapped(store, run, good, record, result, exported):
+    store.update(replace(run, sockets=16))
+    for socket in (1, 2, 4):
+        good(8, name=f"s{socket}-", socket=socket)
+    for n in range(6):
+        record(f"d{n}", [result(None, Verdict.FAIL)], socket=5, bin=8, bin_name="<i>Contact")
+        record(f"e{n}", [result(None, Verdict.NOT_RUN)], socket=6)
+    record("d0", [result()], socket=1)
+    page = exported("html")
+    text = words(page)
+    assert "Check socket 5 . It failed 6 of 6 chips (100.0 %), against 0.0 % in the tray" in text
+    assert "Check socket 6 . It gave no verdict on 6 of 6 chips" in text
+    assert text.count("Check socket") == 2
+    assert "1 100.0 % 0 of 8 failed 2 100.0 % 0 of 8 failed 3 no chip" in text
+    assert "5 ▼ 0.0 % 6 of 6 failed 6 in bin 8 &lt;i&gt;Contact 6 – 0 of 0 failed ▲ 6 not judged" in text
+    assert "d1 1 5 25 °C" in text  # among the chips that did not pass
+    assert "1 superseded 1 5 25 °C" in text and "2 1 1 25 °C" in text  # among the retests
+    assert "Chip d1 ✕ FAIL socket 5" in text
+
+
+def test_a_warning_names_the_tray_where_there_are_several(store, run, good, record, result, exported):
+    store.update(replace(run, sockets=2))
+    good(12, name="a", socket=1, station="<i>")
+    good(12, name="b", socket=1, station="B")
+    for n in range(6):
+        record(f"d{n}", [result(4.4, Verdict.FAIL)], socket=2, station="<i>")
+    assert "Check socket 2 of site &lt;i&gt; / 1." in words(exported("html"))
+
+
+def test_a_few_chips_show_their_sockets(store, run, record, result, exported):
+    store.update(replace(run, sockets=16))
+    record("A", [result(4.4, Verdict.FAIL)], socket=9)
+    text = words(exported("html"))
+    assert "Chip Socket At Parameter" in text and "A 9 25 °C VCU" in text
+
+
+def test_a_report_without_a_tray_speaks_of_no_socket(good, record, result, exported):
+    good(10)
+    record("g0", [result(4.4, Verdict.FAIL)])
+    assert "socket" not in words(exported("html")).lower()
