@@ -21,7 +21,7 @@ from instruments.drivers.base import MAINS_HZ
 from instruments.drivers.description import Description
 from instruments.drivers.plugins import PluginError
 from instruments.link import check_address, checked_settings
-from instruments.roles import Chamber, Meter, Scope, SourceSpec, Switch
+from instruments.roles import Chamber, Meter, MixedSignalScope, Scope, SourceSpec, Switch
 
 MOST_INSTRUMENTS = 256
 MOST_SOCKETS = 64
@@ -121,6 +121,10 @@ class BenchFile(Site, kw_only=True):
     def by_hand(self) -> bool:
         """Whether the file gives no wiring, so that an operator moves the leads."""
         return not (self.stack or self.aux or self.wires or self.cards or self.sites)
+
+    @property
+    def has_digital_lines(self) -> bool:
+        return self.scope is not None and issubclass(self.driver(self.scope), MixedSignalScope)
 
     def channels(self) -> list[Terminal]:
         """Every source channel of its instruments."""
@@ -327,7 +331,8 @@ def _check_tray(bench: BenchFile) -> None:
     if own != bench.sockets or limited not in (0, bench.sockets):
         raise InputError(
             "cards: each socket of a tray needs a relay in `direct`, one in `own` and, to be tested together with"
-            f" others, one in `limited`; there are {bench.sockets}, {own} and {limited}"
+            f" others, one in `limited`; there are {bench.sockets} in `direct`, {own} in `own`"
+            f" and {limited} in `limited`"
         )
     if bench.sockets > MOST_SOCKETS:
         raise InputError(f"cards: a tray may have at most {MOST_SOCKETS} sockets")

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from ate.bench.file import RELAYS_PER_SLOT
+from ate.bench.tray_listing import tray_list
 from ate.bench.wiring import Wiring
 
 
 def wiring_list(wiring: Wiring) -> Iterator[str]:
-    bench, part = wiring.bench, wiring.part
+    bench = wiring.bench
     yield "tap0 is ground. Join it to earth at one place, with the scope's ground clips."
     for source, (name, channel) in bench.sources().items():
         leads = f"{name} channel {channel}: HI is {source.hi}, LO is {source.lo}"
@@ -34,12 +35,20 @@ def wiring_list(wiring: Wiring) -> Iterator[str]:
             yield f"{place} relay {number}: COM to {a}, NO to {b}"
     used = {net for card in bench.cards for _, ends in card.relays() for net in ends}
     if lines := [f"{line} {pin}" for line, pin in wiring.lines.items() if line in used]:
-        yield f"load board lines to pins: {', '.join(lines)}"
-    for name, component in part.board.items():
+        yield f"{'bus' if wiring.tray else 'load board'} lines to pins: {', '.join(lines)}"
+    if wiring.tray:
+        yield from tray_list(wiring, wiring.tray)
+    yield from _components(wiring)
+
+
+def _components(wiring: Wiring) -> Iterator[str]:
+    where = "each socket's" if wiring.tray else "load board"
+    for name, component in wiring.part.board.items():
         if name in wiring.board:
             switch, relay = wiring.board[name]
             slot, number = divmod(relay, RELAYS_PER_SLOT)
-            how = f"in series with {switch} slot {slot} relay {number}"
+            contact = "a relay whose coil is on " if wiring.tray else ""
+            how = f"in series with {contact}{switch} slot {slot} relay {number}"
         else:
             how = "soldered in" if component.fitted else "left out"
-        yield f"load board {name}: {component.value} from {' to '.join(component.between)}, {how}"
+        yield f"{where} {name}: {component.value} from {' to '.join(component.between)}, {how}"

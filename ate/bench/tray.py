@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 from ate.bench.file import BenchFile
 from ate.bench.terminals import Relays
 from ate.parts import Part
-from instruments.roles import MixedSignalScope
 
 LINES, LINES_PER_POD = 16, 8  # the scope's digital lines
 MOST_WATCHED = LINES // LINES_PER_POD  # each watched output needs a threshold, and so a pod, of its own
 # What the tray's board must provide. A line's buffer halves the voltage, to bring it within a threshold's reach.
 LINE_GAIN, LINE_OHMS = 0.5, 10e6
 LIMITER_AMPS = 0.01  # the most that flows in one shared pin of one socket, either way
+LIMITER_OHMS = 2.0  # the most that a limiter has below that current
 
 
 class TrayPins(NamedTuple):
@@ -40,8 +40,7 @@ class TrayWiring:
             dict(enumerate((card.relay(number) for card in bench.cards for number in getattr(card, key)), 1))
             for key in ("direct", "limited", "own")
         )
-        has_lines = bench.scope is not None and issubclass(bench.driver(bench.scope), MixedSignalScope)
-        self.watched = pins.watched if has_lines and self.limited else ()
+        self.watched = pins.watched if bench.has_digital_lines and self.limited else ()
 
     @property
     def gang_size(self) -> int:
