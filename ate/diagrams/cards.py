@@ -1,9 +1,10 @@
 """The picture of a switch card, with the numbers by which the mainframe knows its relays."""
 
 from ate.bench.file import Card
+from ate.bench.tray_listing import COIL_PLUS
 from ate.bench.wiring import Wiring
 from ate.diagrams import svg
-from ate.diagrams.nets import pin_on
+from ate.diagrams.nets import coils_of, pin_on
 from ate.diagrams.svg import GREY, INK, SMALL, WHITE, width_of
 
 _MARGIN, _PAD = 4, 8
@@ -61,9 +62,12 @@ def _single_relays(wiring: Wiring, card: Card, title: str) -> str:
         number: (_with_pin(wiring, a), _with_pin(wiring, b)) for number, (a, b) in enumerate(card.pairs, 1)
     }
     switched = {relay: wiring.part.board[name] for name, relay in wiring.board.items()}
+    coils = coils_of(wiring, wiring.tray) if wiring.tray else {}
     spare = []
-    for number in card.board:
-        if component := switched.get(card.relay(number)):
+    for number in card.coils():
+        if coil := coils.get(card.relay(number)):
+            ends[number] = COIL_PLUS, coil
+        elif component := switched.get(card.relay(number)):
             first, second = component.between
             ends[number] = second, f"{component.name} {component.value}, then {first}"
         else:

@@ -12,8 +12,8 @@ from ate.parts import Part
 
 _MARGIN = 8
 _PITCH = 24  # the least between two rails
-_STEM = 12  # the least between a symbol and a rail
-_LEG = 30  # a pin's length
+STEM = 12  # the least between a symbol and a rail
+LEG = 30  # a pin's length
 _HEADING = 46  # above the first pin, for the chip's name and package
 _PAD = 10
 
@@ -43,22 +43,22 @@ def ladder(
 
     rails_end = _MARGIN + OVERHANG + max((depth for _, _, depth in placed), default=0)
     names_width = max((_name_width(rail) + _PAD for rail in others), default=0)
-    chip_left = rails_end + names_width + (_LEG if pins else 0)
-    notes_left = chip_left + (_chip_width(part, pins) + _PAD if pins else 0)
+    chip_left = rails_end + names_width + (LEG if pins else 0)
+    notes_left = chip_left + (chip_width(part, pins) + _PAD if pins else 0)
 
     shapes = []
     for rail, y in levels.items():
         depths = [depth for symbol, _, depth in placed if any(end.rail == rail for end in symbol.ends)]
         if depths:
-            right = chip_left - _LEG if rail in pins else rails_end
+            right = chip_left - LEG if rail in pins else rails_end
             shapes.append(svg.line((rails_end - max(depths), y), (right, y)))
         if rail not in pins:
             shapes.append(_rail_name(rails_end, y, rail))
         shapes += _notes(notes_left, y, notes.get(rail, []))
     for symbol, gap, depth in placed:
-        shapes.append(_hung(symbol, rails_end - depth, order[gap], levels))
+        shapes.append(hung(symbol, rails_end - depth, order[gap], levels))
     if pins:
-        shapes += _chip(part, chip_left, {pin: levels[pin] for pin in pins})
+        shapes += chip(part, chip_left, {pin: levels[pin] for pin in pins})
 
     notes_width = max((_note_width(note) for beside in notes.values() for note in beside), default=0)
     below = max(_PITCH, len(notes.get(order[-1], [])) * LINE_HEIGHT / 2 + _MARGIN)
@@ -76,15 +76,15 @@ def _levels(
         heights.append(max(_PITCH, (lines_above + lines) * LINE_HEIGHT / 2 + _MARGIN))
         lines_above = lines
     for symbol, gap, _ in placed:
-        heights[gap] = max(heights[gap], symbol.height + 2 * _STEM)
+        heights[gap] = max(heights[gap], symbol.height + 2 * STEM)
     if pins:
         heights[0] = max(heights[0], _HEADING + _MARGIN)
     return dict(zip(order, accumulate(heights), strict=True))
 
 
-def _hung(symbol: Symbol, x: float, rail_below: str, levels: dict[str, float]) -> str:
+def hung(symbol: Symbol, x: float, rail_below: str, levels: dict[str, float]) -> str:
     """A symbol with its wires."""
-    y = levels[rail_below] - _STEM - symbol.height / 2
+    y = levels[rail_below] - STEM - symbol.height / 2
     shapes = []
     for end in symbol.ends:
         rail_y = levels[end.rail]
@@ -105,22 +105,22 @@ def _rail_name(x: float, y: float, rail: str) -> str:
     return svg.box(x, y - 9, width, 18, rx=2) + words
 
 
-def _chip_width(part: Part, pins: Sequence[str]) -> float:
+def chip_width(part: Part, pins: Sequence[str]) -> float:
     return max(width_of(part.package, SMALL), *map(width_of, [part.name, *pins])) + 2 * _PAD
 
 
-def _chip(part: Part, left: float, levels: dict[str, float]) -> list[str]:
+def chip(part: Part, left: float, levels: dict[str, float]) -> list[str]:
     top, bottom = min(levels.values()) - _HEADING, max(levels.values()) + LINE_HEIGHT
     shapes = [
-        svg.box(left, top, _chip_width(part, list(levels)), bottom - top, svg.WASH, rx=4, stroke_width=2.5),
+        svg.box(left, top, chip_width(part, list(levels)), bottom - top, svg.WASH, rx=4, stroke_width=2.5),
         svg.text(left + _PAD, top + 13, part.name, font_weight="bold"),
         svg.text(left + _PAD, top + 27, part.package, SMALL, GREY),
     ]
     for pin, y in levels.items():
         number = part.pins[pin].number
         leg = [
-            svg.box(left - _LEG, y - 8, _LEG, 16),
-            svg.text(left - _LEG / 2, y, number, text_anchor="middle"),
+            svg.box(left - LEG, y - 8, LEG, 16),
+            svg.text(left - LEG / 2, y, number, text_anchor="middle"),
             svg.text(left + _PAD, y, pin, font_weight="bold"),
         ]
         shapes.append(svg.group(pin_name(part, pin), leg))

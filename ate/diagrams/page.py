@@ -9,10 +9,13 @@ from jinja2 import Environment
 
 from ate.bench.file import BenchFile
 from ate.bench.listing import wiring_list
+from ate.bench.tray_listing import why_no_lines
 from ate.bench.wiring import Wiring
 from ate.diagrams.cards import card_diagram
 from ate.diagrams.clips import clip_diagram
 from ate.diagrams.nets import net_rows
+from ate.diagrams.tray_socket import socket_diagram
+from ate.diagrams.tray_tables import board_needs, socket_table
 from ate.diagrams.wired import wired_diagrams
 from ate.hookups.leads import Leads
 from ate.parts import Part
@@ -54,4 +57,10 @@ def _templates() -> Environment:
         clip_diagram=clip_diagram, card_diagram=card_diagram, wired_diagrams=wired_diagrams
     )
     templates.globals.update(net_rows=net_rows, wiring_list=wiring_list)
+    templates.globals.update(
+        socket_diagram=socket_diagram,
+        socket_table=socket_table,
+        board_needs=board_needs,
+        why_no_lines=why_no_lines,
+    )
     return templates

@@ -10,9 +10,14 @@ from ate.diagrams.symbols import ComponentSymbol, Symbol, WireEnd, channel_symbo
 
 
 def wired_diagrams(wiring: Wiring) -> dict[str, str]:
-    """Each `<svg>` by its title. There are two if switch cards stand between the instruments and the chip."""
-    instruments, board = _instruments(wiring), _load_board(wiring)
-    if wiring.bench.cards:
+    """Each `<svg>` by its title. There are two if switch cards stand between the instruments and the chip.
+
+    A tray has the first alone: its chips and components are in the picture of a socket.
+    """
+    instruments, board = _instruments(wiring), load_board(wiring)
+    if wiring.tray:
+        figures = [("Instruments", instruments, False)]
+    elif wiring.bench.cards:
         figures = [("Instruments", instruments, False), ("Load board and chip", board, True)]
     else:
         figures = [("Instruments and chip", board + instruments, True)]
@@ -23,6 +28,8 @@ def _diagram(wiring: Wiring, title: str, symbols: list[Symbol], all_pins: bool) 
     part = wiring.part
     in_use = dict.fromkeys(end.rail for symbol in symbols for end in symbol.ends)
     pins = [pin for pin in pin_order(part) if all_pins or pin in in_use]
+    if wiring.tray:
+        pins = []  # a wire ends on the bus, and never on a chip
     others = [rail for rail in in_use if rail not in pins]
     reached = {*in_use, *(rail_of(wiring, net) for net in wiring.bench.nets())}
     notes = {}
@@ -52,7 +59,7 @@ def _instruments(wiring: Wiring) -> list[Symbol]:
     return symbols
 
 
-def _load_board(wiring: Wiring) -> list[Symbol]:
+def load_board(wiring: Wiring) -> list[Symbol]:
     symbols: list[Symbol] = []
     for name, component in wiring.part.board.items():
         if name in wiring.board:

@@ -1,7 +1,9 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
 
+from ate.diagrams.page import wired_page
 from ate.diagrams.svg import AMBER, WHITE
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -76,3 +78,12 @@ class Picture:
 @pytest.fixture
 def read_picture():
     return Picture
+
+
+@pytest.fixture
+def pictures_of(read_picture):
+    def read(wiring):
+        found = map(read_picture, re.findall("<svg.*?</svg>", wired_page([wiring], "mine"), re.DOTALL))
+        return {picture.title: picture for picture in found}
+
+    return read

@@ -20,15 +20,6 @@ def wiring_of(bench, part):
     return Wiring(load_bench(locate(bench)), load_part(part, examples=True))
 
 
-@pytest.fixture
-def pictures_of(read_picture):
-    def read(wiring):
-        found = map(read_picture, re.findall("<svg.*?</svg>", wired_page([wiring], "mine"), re.DOTALL))
-        return {picture.title: picture for picture in found}
-
-    return read
-
-
 def test_fixed_wiring_is_drawn_from_each_terminal_to_its_pin(pictures_of):
     (picture,) = pictures_of(wiring_of("minimal", "HY2131-AF1A")).values()
     expected = {
