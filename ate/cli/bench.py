@@ -3,16 +3,15 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ate.cli.options import shipped_benches
 from ate.cli.status import BENCH_FAULT
 from ate.errors import InputError
-from ate.files.library import find, folders
+from ate.files.library import find
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "name", nargs="?", choices=sorted(path.stem for path in folders("benches")[0].glob("*.toml"))
-    )
+    source.add_argument("name", nargs="?", choices=shipped_benches(), help="a shipped bench to copy")
     source.add_argument(
         "--from",
         dest="addresses",
@@ -23,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
     parser.add_argument(
-        "--sites", type=int, default=1, metavar="N", help="repeat its wiring for this many sockets"
+        "--sites", type=int, default=1, metavar="N", help="repeat its wiring for this many sockets or trays"
     )
     parser.add_argument("--share-meter", action="store_true", help="with one DMM for all of them")
     parser.add_argument(

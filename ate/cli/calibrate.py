@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--sim", action="store_true", help="calibrate a simulated bench")
     add("--bench", metavar="FILE", help="calibrate the real instruments of this bench file")
     parser.add_argument(
-        "--sim-bench", metavar="NAME", help="which bench to simulate: a shipped name or a file"
+        "--sim-bench", metavar="NAME", help=f"which bench to simulate: {options.bench_choices()}"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="which instrument errors are drawn")
     options.add_realism_argument(parser)

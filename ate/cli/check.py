@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_part_arguments(parser)
-    parser.add_argument("--bench", required=True, metavar="FILE")
+    parser.add_argument(
+        "--bench", required=True, metavar="FILE", help=f"which bench: {options.bench_choices()}"
+    )
     parser.add_argument(
         "--offline", action="store_true", help="judge the file alone, and contact no instrument"
     )

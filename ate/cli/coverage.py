@@ -20,7 +20,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_part_arguments(parser)
     options.add_plan_arguments(parser)
     add = parser.add_argument
-    add("--sim-bench", default="keysight", metavar="NAME", help="which bench to simulate")
+    add(
+        "--sim-bench",
+        default="keysight",
+        metavar="NAME",
+        help=f"which bench to simulate: {options.bench_choices()}",
+    )
     options.add_realism_argument(parser)
     add("--guard-band", type=float, default=0.0, metavar="R")
     add(

@@ -7,11 +7,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ate.errors import InputError, at
+from ate.files.library import folders
 
 if TYPE_CHECKING:
     from ate.parts import Part
     from ate.runs.request import Request
     from ate.sim.bench import Chips
+
+
+def shipped_benches() -> list[str]:
+    return sorted(path.stem for path in folders("benches")[0].glob("*.toml"))
+
+
+def bench_choices() -> str:
+    """For the help of an argument that takes a bench."""
+    return f"{', '.join(shipped_benches())} or a file"
 
 
 def add_library_argument(parser: ArgumentParser) -> None:
@@ -157,7 +167,7 @@ def add_bench_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--sim-bench",
         metavar="NAME",
-        help="which bench to simulate: keysight, keithley, minimal, starter or a file",
+        help=f"which bench to simulate: {bench_choices()}",
     )
     add_chip_arguments(parser)
 
@@ -179,7 +189,7 @@ def add_lot_arguments(parser: ArgumentParser) -> None:
     add("--lot", default="", metavar="ID")
     add("--operator", default="", metavar="NAME")
     add("--station", default=platform.node(), metavar="NAME", help="default: this computer's name")
-    add("--sites", type=int, default=1, metavar="N", help="test this many chips side by side")
+    add("--sites", type=int, default=1, metavar="N", help="test this many chips, or trays, side by side")
     add(
         "--guard-band",
         type=float,

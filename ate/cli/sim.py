@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--bench",
         default="keysight",
         metavar="NAME|FILE",
-        help="the bench to simulate: keysight (the default), keithley, minimal or a bench file",
+        help="the bench to simulate: keysight (the default), keithley, minimal, tray or a bench file",
     )
     serve.add_argument(
         "--write-bench",

@@ -57,6 +57,15 @@ def test_a_bench_file_is_written_from_the_given_addresses_and_no_other(tmp_path)
     lab.twins[-1].handle.assert_not_called()
 
 
+def test_a_file_written_from_a_tray_benchs_instruments_loads(tmp_path):
+    path = tmp_path / "bench.toml"
+    with listening("b2902", "infiniivision-mso", "daq970a") as lab:
+        assert main(["bench", "--from", *lab.addresses, "-o", str(path)]) == 0
+    bench = load_bench(path)
+    assert (bench.scope, bench.sockets) == ("scope", 0)
+    assert bench.has_digital_lines
+
+
 def test_each_address_that_fails_is_reported_and_nothing_is_written(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("instruments.link.FREEING_S", 0.0)
     path = tmp_path / "bench.toml"
