@@ -28,6 +28,8 @@ class Bench:
     ) -> None:
         self.wiring = wiring
         self.rack = rack
+        if wiring.tray:
+            rack.socket_relays = wiring.tray.alone(1)  # for whatever knows of only one socket
         self.strays = Strays(wiring)
         self.sources = Sources(rack)
         self._switching = Switching(wiring, rack, arbiter)

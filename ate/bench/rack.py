@@ -57,6 +57,7 @@ class Rack:
         self.mains_hz: float | None = bench.mains_hz  # after `start`, None only if nothing can tell
         self.stuck = False  # relays may be closed that could not be opened
         self.closed: Relays = frozenset()
+        self.socket_relays: Relays = frozenset()  # of a tray; `connect` keeps them closed too
 
     def rewire(self, bench: BenchFile) -> None:
         """The same instruments, with their leads moved. Every source must be off."""
@@ -98,6 +99,7 @@ class Rack:
 
     def connect(self, relays: Relays) -> None:
         """Leave exactly these relays closed. Break before make: no relay closes until all others have opened."""
+        relays |= self.socket_relays
         switches_involved = {name for name, _ in self.closed ^ relays}
         if len(switches_involved) > 1:  # a single switch breaks before it makes by itself
             self._set_relays(self.closed & relays)

@@ -9,6 +9,7 @@ from instruments.roles import Reading
 # Until they are measured, these sizes go into the uncertainty, and nothing is taken off a value.
 ASSUMED_INSULATION_OHMS = 10e9  # of each line and each lead; the figure for the 34980A's matrix cards
 ASSUMED_LINE_FARADS = 200e-12  # of a line that goes through the switch
+ASSUMED_TRAY_FARADS = 250e-12  # of a tray's bus, with one socket on it
 ASSUMED_LEAD_FARADS = 100e-12  # of an instrument's lead
 PROBE_OHMS, PROBE_TOLERANCE = 10e6, 0.03  # of a 10:1 scope probe, and of a DMM on its high ranges
 LEAKAGE_DRIFT = (
@@ -50,6 +51,8 @@ class Strays:
         assumed = ASSUMED_LEAD_FARADS * len(group & self._leads)
         if group & self._switched:
             assumed += ASSUMED_LINE_FARADS
+        if self._wiring.tray:
+            assumed += ASSUMED_TRAY_FARADS
         return self.farads.get(pin, Reading(0.0, assumed))
 
     def _own_leakage(self, name: str) -> Reading:
@@ -59,7 +62,8 @@ class Strays:
                 measured.value, measured.uncertainty + LEAKAGE_DRIFT * abs(measured.value - probes)
             )
         group = self._wiring.wired_to(name)
-        paths = len(group & self._leads) + len(group & self._wiring.part.pins.keys())
+        lines_per_pin = 2 if self._wiring.tray else 1  # a tray's bus leaks as much as a line
+        paths = len(group & self._leads) + lines_per_pin * len(group & self._wiring.part.pins.keys())
         assumed = (1 + LEAKAGE_DRIFT) * paths / ASSUMED_INSULATION_OHMS
         return Reading(probes, PROBE_TOLERANCE * probes + assumed)
 

@@ -14,16 +14,17 @@ from ate.parts import Component, Part
 from ate.sim.chipfile import ChipFile, load_chip_file
 from ate.sim.clips import links_of
 from ate.sim.model import build_model, high
-from ate.sim.netlist import build_netlist
+from ate.sim.netlist import build_load_board, build_netlist
 from ate.sim.realism import DEFAULT_LEVEL, realism_of
+from ate.sim.tray import build_tray
 from ate.sim.truth import ROOM_C, Population
 from instruments.clock import Clock
 from instruments.drivers.plugins import PluginError
 from instruments.sim import twins, visa
 from instruments.sim.chip import Chip, Faults, Model
 from instruments.sim.circuit import Circuit
-from instruments.sim.netlist import Netlist
 from instruments.sim.terminals import Terminals
+from instruments.sim.tray_circuit import TrayCircuit
 from instruments.sim.twin import Twin
 
 FAULTS = "empty, open:PIN, short:PIN:PIN, high:OUTPUT or low:OUTPUT"
@@ -94,7 +95,7 @@ class SimBench:
         self._faults = self._read_faults()
         kinds = {name: _twin_of(name, instrument) for name, instrument in instruments.items()}
         self._kinds = kinds
-        self.circuits = [Circuit(self._netlist(site, self.part.board), clock) for site in self._wirings]
+        self.circuits = [self._circuit(site, clock) for site in self._wirings]
         self._loads: Counter[str] = Counter()
         self._sites = [list(bench.instruments) for bench in benches]
         self.stress: list[str] = []  # of the chips that have left the socket
@@ -126,18 +127,33 @@ class SimBench:
         """A chip's true values, for tests of the methods."""
         return dict(self._chip(serial, Random()).values_at(temp))
 
-    def load(self, serial: str, site: int = 1) -> None:
+    def load(self, serial: str, site: int = 1, socket: int = 1) -> Chip:
         """The chip's values depend on its serial alone, and the noise also on how often it has been loaded."""
         circuit, visit = self.circuits[site - 1], f"{self.chips.seed} {serial} {self._loads[serial]}"
         self._loads[serial] += 1
-        circuit.advance()
-        self.stress += circuit.chip.stress if circuit.chip else []
-        circuit.insert(self._chip(serial, Random(visit)))
+        chip = self._chip(serial, Random(visit))
+        if isinstance(circuit, TrayCircuit):
+            circuit.load_socket(socket, chip)
+        else:
+            circuit.advance()
+            self.stress += circuit.stress
+            circuit.insert(chip)
         for name in self._sites[site - 1]:
             self.twins[name].reseed(Random(f"{visit} {name}"))
+        return chip
 
-    def fit(self, site: int, board: Mapping[str, Component]) -> None:
-        self.circuits[site - 1].refit(self._netlist(self._wirings[site - 1], board))
+    def empty_tray(self, site: int) -> None:
+        circuit = self.circuits[site - 1]
+        assert isinstance(circuit, TrayCircuit)
+        circuit.empty()
+
+    def fit(self, site: int, components: Mapping[str, Component]) -> None:
+        circuit, wiring = self.circuits[site - 1], self._wirings[site - 1]
+        board = build_load_board(wiring, components, self.realism)
+        if isinstance(circuit, TrayCircuit):
+            circuit.fit_board(board)
+        else:
+            circuit.refit(build_netlist(wiring, board, self.realism, self._kinds))
 
     def clip(self, leads: Leads) -> None:
         """On a bench with no wiring, put the leads there."""
@@ -145,9 +161,7 @@ class SimBench:
 
     def overstress(self) -> list[str]:
         """Every rating that a chip was taken past."""
-        return self.stress + [
-            what for circuit in self.circuits if circuit.chip for what in circuit.chip.stress
-        ]
+        return self.stress + [what for circuit in self.circuits for what in circuit.stress]
 
     def live(self) -> list[str]:
         """The instruments that have a source above 0.1 V."""
@@ -164,8 +178,11 @@ class SimBench:
         values = self.population.draw(None if self.chips.typical else rng, defect | self._planted)
         return Chip(self._model, values, self._faults, noise, self.realism)
 
-    def _netlist(self, wiring: Wiring, board: Mapping[str, Component]) -> Netlist:
-        return build_netlist(wiring, board, self.realism, self._kinds)
+    def _circuit(self, wiring: Wiring, clock: Clock) -> Circuit:
+        board = build_load_board(wiring, self.part.board, self.realism)
+        if wiring.tray:
+            return TrayCircuit(build_tray(wiring, board, self.realism, self._kinds), clock)
+        return Circuit(build_netlist(wiring, board, self.realism, self._kinds), clock)
 
     def _read_faults(self) -> Faults:
         opens, shorts, stuck = set(), [], {}

@@ -9,7 +9,7 @@ from ate.bench.wiring import Wiring
 from ate.parts import Component, Part
 from instruments.roles import Meter, Scope
 from instruments.sim.chip import Branch
-from instruments.sim.netlist import EARTH, Capacitor, Netlist
+from instruments.sim.netlist import EARTH, Capacitor, LoadBoard, Netlist
 from instruments.sim.realism import Realism
 from instruments.sim.twin import Twin
 
@@ -17,8 +17,31 @@ CELL_FILTER_F = 0.1e-6  # what the datasheets of all shipped parts give
 FASTEST_BLEED_V_PER_S = 500.0  # for a supply whose fall the realism does not limit
 
 
+def build_load_board(wiring: Wiring, board: Mapping[str, Component], realism: Realism) -> LoadBoard:
+    def net(end: str) -> str:
+        return socket_net(end) if end in wiring.part.pins else end
+
+    relays, parts = {}, _Components(realism)
+    for name, component in board.items():
+        a, b = map(net, component.between)
+        if name in wiring.board:
+            relays[wiring.board[name]], b = (board_net(name), b), board_net(name)
+        elif wiring.bench.by_hand:
+            b = board_net(name)
+        elif not component.fitted:
+            continue
+        if component.ohms is not None:
+            parts.resistors.append(Branch(a, b, 1 / component.ohms))
+        if component.farads:
+            parts.capacitors.append(Capacitor(a, b, component.farads))
+    if realism.input_filters:
+        for a, b, farads in _input_filters(wiring.part):
+            parts.add_filter(net(a), net(b), farads)
+    return LoadBoard(relays, tuple(parts.resistors), tuple(parts.capacitors))
+
+
 def build_netlist(
-    wiring: Wiring, board: Mapping[str, Component], realism: Realism, twins: Mapping[str, type[Twin]]
+    wiring: Wiring, board: LoadBoard, realism: Realism, twins: Mapping[str, type[Twin]]
 ) -> Netlist:
     """`twins` has each instrument's model, which may name its `chassis_farads` and its `output_farads`."""
     bench, part = wiring.bench, wiring.part
@@ -33,21 +56,11 @@ def build_netlist(
     for line in socket.values():
         if line in switched:
             parts.add_stray(line, realism.line_farads)
-    for name, component in board.items():
-        a, b = outside(*component.between)
-        if name in wiring.board:
-            relays[wiring.board[name]], b = (board_net(name), b), board_net(name)
-        elif bench.by_hand:
-            b = board_net(name)
-        elif not component.fitted:
-            continue
-        if component.ohms is not None:
-            parts.resistors.append(Branch(a, b, 1 / component.ohms))
-        if component.farads:
-            parts.capacitors.append(Capacitor(a, b, component.farads))
-    if realism.input_filters:
-        for a, b, farads in _input_filters(part):
-            parts.add_filter(*outside(a, b), farads)
+        if wiring.tray:  # its bus, with the open contacts of all sockets
+            parts.add_stray(line, realism.line_farads)
+    relays |= board.relays
+    parts.resistors += board.resistors
+    parts.capacitors += board.capacitors
 
     # Every terminal is there, so that the channels which the bench leaves unwired can float.
     sources = {

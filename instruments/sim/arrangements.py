@@ -13,13 +13,15 @@ Links = frozenset[tuple[str, str]]
 
 
 class Arrangements:
-    def __init__(self, netlist: Netlist) -> None:
+    """`size` is how many times the usual memory each circuit takes, so that fewer are kept."""
+
+    def __init__(self, netlist: Netlist, size: int = 1) -> None:
         self.netlist = netlist
         self._nets = netlist.nets()
         self._pinouts: dict[Pinout, Pinout] = {}
         self._nodes = lru_cache(KEPT_TOPOLOGIES)(self._make_nodes)
-        self.topology = lru_cache(KEPT_TOPOLOGIES)(self._make_topology)
-        self.circuit = lru_cache(KEPT_CIRCUITS)(self._make_circuit)
+        self.topology = lru_cache(KEPT_TOPOLOGIES // size)(self._make_topology)
+        self.circuit = lru_cache(KEPT_CIRCUITS // size)(self._make_circuit)
 
     def known(self, pinout: Pinout) -> Pinout:
         """The first that was equal to it, so that looking it up need not compare every rating."""

@@ -191,6 +191,12 @@ class Chip:
             self.next_event = now + OSCILLATION_STEP_S  # states that chase each other must not stop the clock
         self.branches = logic.branches
 
+    def lose_power(self) -> None:
+        """Its pins have been cut off, so that it forgets its states and counts."""
+        self.powered = self._working = False
+        self._states, self._counts, self.branches = frozenset(), {}, ()
+        self._works_from = self.next_event = math.inf
+
     def _linear(self, comparator: Comparator) -> tuple[dict[str, float], float]:
         """A comparator's volts of margin for a volt on each pin, and its margin with every pin at 0 V."""
         names = self._values | dict.fromkeys(comparator.pins, 0.0)
@@ -262,9 +268,7 @@ class Chip:
         self.next_event = math.inf
         if not self.powered:
             had_states = bool(self._states)
-            self._states = frozenset()
-            self._counts = {}
-            self._works_from = math.inf
+            self.lose_power()
             return had_states
         if not was_powered:
             self._works_from = now + self.realism.start_s

@@ -7,6 +7,7 @@ import math
 from collections.abc import MutableSequence, Set
 
 from instruments.clock import Clock
+from instruments.sim.arrangements import Links, arrangements_of
 from instruments.sim.chip import Chip
 from instruments.sim.comparators import Comparators
 from instruments.sim.crossings import go_to_crossing
@@ -39,7 +40,7 @@ class Circuit:
         self.netlist, self.clock = netlist, clock
         self.now = clock.now()
         self.celsius = ROOM_C
-        self._solver = Solver(netlist)
+        self._solver = Solver(arrangements_of(netlist))
         self._layout = self._solver.layout
         self._histories = Histories(self._solver)
         self._moves: dict[int, list[Corner]] = {}  # a moving source's last corner, and those ahead of it
@@ -62,6 +63,11 @@ class Circuit:
         self._solver.insert(chip.model.pinout if chip else None)
         self._solver.branches = chip.branches if chip else ()
         self._rewire()
+
+    @property
+    def stress(self) -> list[str]:
+        """The ratings that the chip in the socket has been taken past."""
+        return self.chip.stress if self.chip else []
 
     def refit(self, netlist: Netlist) -> None:
         """The same nets, with other component values."""
@@ -271,7 +277,11 @@ class Circuit:
         self._histories.add_corner(self.now)
 
     def _rewire(self) -> None:
-        """Join the nets that leads, relays, earthed sources and the socket now link."""
+        self._solver.links = self._links()
+        self._settle()
+
+    def _links(self) -> Links:
+        """The pairs of nets that leads, relays, earthed sources and the socket now join."""
         links = set(self._leads)
         for instrument, closed in self._closed.items():
             for number in closed:
@@ -284,13 +294,13 @@ class Circuit:
             for pin, contact in self.netlist.socket.items():
                 if pin not in self.chip.faults.open:
                     links.add((pin, contact))
-        self._solver.links = frozenset(links)
-        self._settle()
+        return frozenset(links)
 
     def _settle(self) -> None:
         """Solve the circuit as it is now, and let the chip answer until nothing more changes."""
-        solver, chip, comparators = self._solver, self.chip, self._comparators
+        chip, comparators = self.chip, self._comparators
         for _ in range(MOST_TRIES):
+            solver = self._solver
             stress = solver.solve()
             self._histories.add_corner(self.now)
             if chip is None:
@@ -308,7 +318,10 @@ class Circuit:
             chip.update(self.now, *sees)
             if chip.branches == solver.branches:
                 return
-            solver.branches = chip.branches
+            self._take_branches(chip)
+
+    def _take_branches(self, chip: Chip) -> None:
+        self._solver.branches = chip.branches
 
     def _is_excused(self, chip: Chip) -> bool:
         """A chip with a short or a stuck output can take the stack to its limit, where one cell reverses another."""

@@ -18,6 +18,12 @@ class Histories:
     def __bool__(self) -> bool:
         return bool(self._by_row)
 
+    def move_to(self, solver: Solver) -> None:
+        """Go on with another solver, which has the same probes."""
+        shift = solver.layout.probes_at - self._solver.layout.probes_at
+        self._solver = solver
+        self._by_row = {row + shift: history for row, history in self._by_row.items()}
+
     def start(self, probe: int, history: MutableSequence[float]) -> None:
         self._by_row[self._solver.layout.probes_at + probe] = history
 

@@ -17,6 +17,14 @@ class Capacitor(NamedTuple):
     farads: float
 
 
+class LoadBoard(NamedTuple):
+    """The components around one socket."""
+
+    relays: Mapping[Terminal, tuple[str, str]] = {}
+    resistors: tuple[Branch, ...] = ()
+    capacitors: tuple[Capacitor, ...] = ()
+
+
 @dataclass(frozen=True)
 class Netlist:
     """The chip's pins are nets of their own names; `socket` gives the net that each one touches."""
@@ -30,6 +38,7 @@ class Netlist:
     capacitors: tuple[Capacitor, ...]
     bleed_amps: Mapping[Terminal, float] = field(default_factory=dict)  # what drains a supply's own capacitor
     shunts: tuple[Terminal, ...] = ()  # the probes that are an ammeter's, and so are all but a wire
+    probe_gains: Mapping[Terminal, float] = field(default_factory=dict)  # of the probes behind a buffer
 
     def nets(self) -> list[str]:
         """Those that need a node, with earth first. One that only joins others needs none."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instruments.sim.arrangements import Links, arrangements_of
+from instruments.sim.arrangements import Arrangements, Links, arrangements_of
 from instruments.sim.chip import Branch, Pinout
 from instruments.sim.netlist import Netlist
 from instruments.sim.network import Layout, LinearCircuit, Mode
@@ -23,7 +23,9 @@ class Moment(NamedTuple):
 class Solver:
     """After a change of `modes`, `links`, `loads` or `branches`, call `solve`. The inputs are changed in place."""
 
-    def __init__(self, netlist: Netlist) -> None:
+    def __init__(self, arrangements: Arrangements) -> None:
+        netlist = arrangements.netlist
+        self._arrangements = arrangements
         self.layout = layout = Layout(netlist)
         self.modes = [Mode.OPEN] * len(netlist.sources)
         self.links: Links = frozenset()  # made by relays, earthed sources and the socket
@@ -41,13 +43,27 @@ class Solver:
         self.sink_limits = self._memory[layout.sink_limits]
         self._inputs = self._memory[: layout.input_count]
 
-        self.fit(netlist)
         self._take(self._wanted_circuit(), np.zeros(len(netlist.capacitors)))
         self.refresh()
 
     def fit(self, netlist: Netlist) -> None:
         """The same nets and components, with other values."""
         self._arrangements = arrangements_of(netlist)
+
+    def take_over(self, old: "Solver") -> None:
+        """Go on from where the solver of another netlist is. Call `solve` next.
+
+        Both must have the same probes, and begin with the same sources. Capacitors that both have keep their charge.
+        """
+        count = min(len(self.modes), len(old.modes))
+        self.modes[:count] = old.modes[:count]
+        for name in ("levels", "slopes", "source_limits", "sink_limits"):
+            getattr(self, name)[:count] = getattr(old, name)[:count]
+        self.loads = old.loads
+        old_volts = old.linear.capacitor_volts.dot(old._variables)
+        volts = dict(zip(old._arrangements.netlist.capacitors, old_volts, strict=True))
+        capacitors = self._arrangements.netlist.capacitors
+        self._take(self._wanted_circuit(), np.array([volts.get(capacitor, 0.0) for capacitor in capacitors]))
 
     def insert(self, pinout: Pinout | None) -> None:
         """Time is taken to have drained all charge."""

@@ -66,12 +66,13 @@ class _Probe:
         self._circuit, self._index = circuit, index
         self._history = array("d")
         self._recording = False
+        self._gain = circuit.netlist.probe_gains.get(list(circuit.netlist.probes)[index], 1.0)
 
     def load(self, ohms: float) -> None:
         self._circuit.load(self._index, ohms)
 
     def volts(self) -> float:
-        return self._circuit.volts(self._index)
+        return self._gain * self._circuit.volts(self._index)
 
     def touches(self) -> bool:
         return self._circuit.touches(self._index)
@@ -83,10 +84,10 @@ class _Probe:
         self._circuit.record(self._index, self._history if on else None)
 
     def history(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        volts = self.volts()
+        volts = self._circuit.volts(self._index)
         present = [self._circuit.now, volts] if self._recording else []
         corners = np.append(self._history, present).reshape(-1, 2)  # a time and its volts in each row
-        return corners[:, 0], corners[:, 1]
+        return corners[:, 0], self._gain * corners[:, 1]
 
 
 class _SharedProbe(_Probe):
