@@ -38,7 +38,7 @@ class Check(Method, kw_only=True):
         """A cell may well move slowly, as a battery does. A pin that does would set off detectors on its way."""
         if self.per_cell:
             return Focus(setup.cell)
-        for start, stage in self._moves(setup):
+        for start, stage in self.moves(setup):
             for pin, level in stage.state.pins.items():
                 if level != start.state.pins[pin] and pin not in self.loads and pin != setup.part.supply:
                     return Focus(pin)
@@ -49,7 +49,7 @@ class Check(Method, kw_only=True):
         return 0.0
 
     def _require_pulses(self, setup: Setup) -> None:
-        pulses = [move for move in self._moves(setup) if move.stage.pulse]
+        pulses = [move for move in self.moves(setup) if move.stage.pulse]
         if not pulses:
             return
         route = find_route(setup.wiring, self.needs(setup))
@@ -67,7 +67,7 @@ class Check(Method, kw_only=True):
 
     def _walk_until_proven(self, dut: Dut) -> None:
         """Once for each scoped output, and then again while the times of a step have not been shown in any walk."""
-        moves = list(self._moves(dut.setup))
+        moves = list(self.moves(dut.setup))
 
         def walk(scoped: str | None, to_time: dict[int, float]) -> dict[int, float]:
             walking = Walk(dut, self.start, scoped, to_time)
@@ -92,14 +92,14 @@ class Check(Method, kw_only=True):
             return ""
         supply = setup.part.supply
         volts = [
-            setup.volts(supply, stage.state) for _, stage in self._moves(setup) if stage.expect or self.start
+            setup.volts(supply, stage.state) for _, stage in self.moves(setup) if stage.expect or self.start
         ]
         if not volts:
             return ""
         return f"Tested with {supply} from {min(volts):.4g} to {max(volts):.4g} V"
 
     def _needs(self, setup: Setup, scoped: list[str]) -> Needs:
-        moves = list(self._moves(setup))
+        moves = list(self.moves(setup))
         stages = [stage for _, stage in moves]
         if not self.start and not any(stage.expect for stage in stages):
             raise InputError("`steps` never say what an output should be, so this check cannot fail")
@@ -108,7 +108,7 @@ class Check(Method, kw_only=True):
         pulsed = frozenset(_pulsed_signal(setup, move) for move in moves if move.stage.pulse)
         return setup.needs(*stages, watched=self.start, pulsed=pulsed, scoped=tuple(scoped))
 
-    def _moves(self, setup: Setup) -> Iterator[Move]:
+    def moves(self, setup: Setup) -> Iterator[Move]:
         start = setup.ready
         for step in self.steps:
             stage = setup.stage(step, start)

@@ -26,7 +26,7 @@ from ate.methods.traces import (
 )
 from ate.parts import Part
 from instruments.errors import InstrumentError
-from instruments.roles import Waveform
+from instruments.roles import Reading, Waveform
 from reports.records import Plot
 from reports.units import engineering
 
@@ -36,15 +36,15 @@ _CROSSING_ERROR = (
     0.1  # of a step: how far the level at which the chip notices it may be from where it is taken
 )
 # A delay that spans too few samples is acquired again, in a window of a few times itself.
-_FEWEST_SAMPLES, _ZOOM_MARGIN, _ZOOM_SAMPLES = 600, 3, 20
+FEWEST_SAMPLES, _ZOOM_MARGIN, _ZOOM_SAMPLES = 600, 3, 20
 _COMPARATOR_SHARE = 0.05  # of a delay; a chip whose comparator takes more has that in its limits
 _SHORTEST_WINDOW_S = 1e-3
-_CHEAP_REST_S = 0.1  # up to this window, the output is first watched for as long with no step
+CHEAP_REST_S = 0.1  # up to this window, the output is first watched for as long with no step
 # A chip that is too slow for its limits is waited for this many windows, and the next window is at most this many.
 _SLOW_WAIT, _SLOW_WINDOW = 10, 20
 _SLOW_MARGIN = 1.05
-_LEAD_IN_SAMPLES = 12
-_OVERDUE, _OVERDUE_S = 1.2, 0.5  # an acquisition that takes this much longer than its window had no trigger
+LEAD_IN_SAMPLES = 12
+OVERDUE, OVERDUE_S = 1.2, 0.5  # an acquisition that takes this much longer than its window had no trigger
 # For a chip that samples its input, the pauses before the tries to step between two samples. They spread the tries
 # over its cycle, which may begin at each power-up.
 _STEP_PAUSES_S = (0.0, 0.43, 0.17, 0.71, 0.29, 0.89, 0.07, 0.59, 1.13, 0.37, 0.79, 1.31)
@@ -106,6 +106,36 @@ class Delay(Method, kw_only=True):
     def signal(self, setup: Setup) -> Signal:
         return setup.signal(next(iter(self.step)))
 
+    def step_noticed(self, dut: Dut, trace: Waveform, output_moved: float) -> Reading:
+        """When the step in this trace crossed the chip's threshold."""
+        setup, signal = dut.setup, self.signal(dut.setup)
+        states = setup.ready.state, setup.stage(self.step).state
+        first, second = (dut.bench.scope.probed_volts(signal, state) for state in states)
+        share, _ = self._crossing_share(setup)
+        start, end = step_levels(trace, second - first, output_moved)
+        passed = [
+            crossings(trace, level_along(start, end, share + error), second > first)
+            for error in (0, -_CROSSING_ERROR, _CROSSING_ERROR)
+        ]
+        if not all(map(len, passed)) or abs(end - start) < abs(second - first) / 2:
+            raise InstrumentError("the scope's trace does not show the step that triggered it")
+        noticed, early, late = (float(times[0]) for times in passed)
+        return Reading(noticed, abs(late - early) / 2)
+
+    def comparator_allowance(self, setup: Setup, delay: float) -> float:
+        """How much of that delay may be the time of a cell's comparator."""
+        if not isinstance(self.signal(setup), int):
+            return 0.0
+        share, height = self._crossing_share(setup)
+        return min(comparator_delay((1 - share) * height), _COMPARATOR_SHARE * abs(delay))
+
+    def _crossing_share(self, setup: Setup) -> tuple[float, float]:
+        """How far up the step the chip notices it, and the step's height."""
+        signal = self.signal(setup)
+        old, new = setup.volts(signal, setup.ready.state), setup.volts(signal, setup.stage(self.step).state)
+        share = 0.5 if self.crossing is None else (setup.value(self.crossing) - old) / (new - old)
+        return share, new - old
+
 
 class _Timing:
     def __init__(self, keys: Delay, dut: Dut, jitter: float = 0.0) -> None:
@@ -130,14 +160,14 @@ class _Timing:
     def measure(self) -> Measured:
         """Acquire the step, and again with another window if the first did not suit."""
         window = full_window(self.setup.limit) + self.jitter
-        if window <= _CHEAP_REST_S:
+        if window <= CHEAP_REST_S:
             self._require_rest(window)
         found = self._acquire(window)
         if found is None:
             return self._measure_slow_chip(window)
         for _ in range(_MOST_ACQUISITIONS):
             seconds = seconds_of(found)
-            if not 0 < seconds < window * _FEWEST_SAMPLES / POINTS or window <= 2 * _SHORTEST_WINDOW_S:
+            if not 0 < seconds < window * FEWEST_SAMPLES / POINTS or window <= 2 * _SHORTEST_WINDOW_S:
                 break
             window = max(_ZOOM_MARGIN * seconds, _ZOOM_SAMPLES * window / POINTS, _SHORTEST_WINDOW_S)
             self.dut.power_cycle()
@@ -191,7 +221,7 @@ class _Timing:
         scope.arm({self.output: output_range(level)}, trigger, 0.0, _SHORTEST_WINDOW_S)
         self.bench.stimulus.move(self.stepped)
         self.dut.outputs.require(self.keys.until)
-        return scope.completes(_SHORTEST_WINDOW_S, _OVERDUE_S)
+        return scope.completes(_SHORTEST_WINDOW_S, OVERDUE_S)
 
     def _acquire(self, window: float) -> Measured | None:
         self._get_ready()
@@ -214,27 +244,12 @@ class _Timing:
         if not len(edges):
             return None
 
-        old, new = setup.volts(self.signal, rest), setup.volts(self.signal, self.stepped)
-        share = 0.5
-        if self.keys.crossing is not None:
-            share = (setup.value(self.keys.crossing) - old) / (new - old)
-        start, end = step_levels(stimulus, second - first, float(edges[0]))
-        passed = [
-            crossings(stimulus, level_along(start, end, share + error), second > first)
-            for error in (0, -_CROSSING_ERROR, _CROSSING_ERROR)
-        ]
-        if not all(map(len, passed)) or abs(end - start) < abs(second - first) / 2:
-            raise InstrumentError("the scope's trace does not show the step that triggered it")
-        noticed, early, late = (float(times[0]) for times in passed)
+        noticed = self.keys.step_noticed(self.dut, stimulus, float(edges[0]))
         traces = {scope.probed_pin(self.signal): stimulus, self.output: response}
-        moved = edge_start(response, noticed, float(edges[0]), level)
-        comparator_s = 0.0
-        if isinstance(self.signal, int):
-            most = _COMPARATOR_SHARE * abs(moved.value - noticed)
-            comparator_s = min(comparator_delay((1 - share) * (new - old)), most)
-        return self._result(
-            noticed, moved.value, abs(late - early) / 2 + comparator_s + moved.uncertainty, traces
-        )
+        moved = edge_start(response, noticed.value, float(edges[0]), level)
+        comparator_s = self.keys.comparator_allowance(setup, moved.value - noticed.value)
+        error = noticed.uncertainty + comparator_s + moved.uncertainty
+        return self._result(noticed.value, moved.value, error, traces)
 
     def _acquire_step(self, first: float, second: float, output_span: VerticalRange, window: float) -> None:
         scope, stimulus = self.bench.scope, self.bench.stimulus
@@ -246,9 +261,9 @@ class _Timing:
         ranges = {self.signal: step_range(first, second), self.output: output_span}
         for share in TRIGGER_SHARES:
             trigger = EdgeTrigger(self.signal, first + share * (second - first), rising=second > first)
-            scope.arm(ranges, trigger, max(edge_s, _LEAD_IN_SAMPLES * window / POINTS), window + edge_s)
+            scope.arm(ranges, trigger, max(edge_s, LEAD_IN_SAMPLES * window / POINTS), window + edge_s)
             stimulus.move(self.stepped)
-            if scope.completes(window, _OVERDUE * window + _OVERDUE_S, edge_made=True):
+            if scope.completes(window, OVERDUE * window + OVERDUE_S, edge_made=True):
                 return
             self.dut.power_cycle()
             self._get_ready()

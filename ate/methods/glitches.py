@@ -16,6 +16,16 @@ _SAME_LEVEL = 1.3  # a trigger level serves for decision levels up to this facto
 _WIDEST_SWING = 1.5
 
 
+def decision_levels_between(dut: Dut, pin: str, start: State, end: State) -> list[float]:
+    """Those that an output has during a step. None at all if they are too far apart for one trigger level."""
+    # Cells move one at a time, so on the way the supply can be lower or higher than at either end.
+    lowest = start._replace(cells=tuple(map(min, start.cells, end.cells)))
+    highest = start._replace(cells=tuple(map(max, start.cells, end.cells)))
+    levels = [dut.outputs.decision_level_in(pin, state) for state in (start, end, lowest, highest)]
+    is_too_wide = max(levels) > _WIDEST_SWING * min(levels) and max(levels) != min(levels)
+    return [] if is_too_wide else levels
+
+
 class GlitchWatch:
     """The scope is kept armed for the edge that leaves the level which the output should have, or is heading for."""
 
@@ -97,13 +107,8 @@ class GlitchWatch:
     def _trigger(self, level: str, start: State, end: State) -> EdgeTrigger | None:
         if start.pins[self._pin] is not None or end.pins[self._pin] is not None:
             return None  # the bench drives the pin
-        # Cells move one at a time, so on the way the supply can be lower or higher than at either end.
-        lowest = start._replace(cells=tuple(map(min, start.cells, end.cells)))
-        highest = start._replace(cells=tuple(map(max, start.cells, end.cells)))
-        levels = [
-            self._dut.outputs.decision_level_in(self._pin, state) for state in (start, end, lowest, highest)
-        ]
-        if max(levels) > _WIDEST_SWING * min(levels) and max(levels) != min(levels):
+        levels = decision_levels_between(self._dut, self._pin, start, end)
+        if not levels:
             return None
         if level == LOW:
             return EdgeTrigger(self._pin, max(levels), rising=True)

@@ -39,6 +39,12 @@ class Decision(NamedTuple):
             near = _NEAR_IF_LOADED
         return above > 0 if abs(above) > near * self.swing + volts.uncertainty else None
 
+    def clear_level(self, high: bool) -> float:
+        """Beyond this, an output that a probe loads is clearly high, or clearly low."""
+        direction = 1 if high else -1
+        near = _NEAR_IF_LOADED if direction * self.level < 0 else _NEAR
+        return self.level + direction * near * self.swing
+
 
 class LogicLevels:
     def __init__(self, setup: Setup, bench: Bench) -> None:

@@ -10,7 +10,7 @@ from ate.bench.state import State
 from ate.bench.timer import LONG_WAIT_S
 from ate.errors import Failure
 from ate.methods.keys import HIGH, Outputs, in_words
-from ate.methods.logic_levels import LogicLevels
+from ate.methods.logic_levels import Decision, LogicLevels
 from ate.methods.setup import Setup
 from reports.units import engineering
 
@@ -23,6 +23,11 @@ _ROUNDING_S = 1e-6
 # A trial whose look came too late to tell anything is made again, up to this many times.
 MOST_LATE_LOOKS = 8
 TOO_SLOW = "the chip kept acting sooner than the computer and the instruments could look"
+
+
+def pause_after(waited: float) -> float:
+    """Until the next look at an output that has been waited for this long."""
+    return min(_EARLY_SHARE * waited, max(_EARLY_PAUSE_S, _LATE_SHARE * waited))
 
 
 class OutputWatch:
@@ -50,6 +55,9 @@ class OutputWatch:
     def decision_level(self, pin: str) -> float:
         """The voltage between an output's low and high, in the present state."""
         return self._levels.decision(pin).level
+
+    def decision_in(self, pin: str, state: State) -> Decision:
+        return self._levels.decision_in(pin, state)
 
     def decision_level_in(self, pin: str, state: State) -> float:
         return self._levels.decision_in(pin, state).level
@@ -120,7 +128,7 @@ class OutputWatch:
     def _pause(self, waited: float) -> float:
         if self._bench.meters.dmm_is_lent and waited > LONG_WAIT_S:
             return LONG_WAIT_S  # during which the other sites get the meter
-        return min(_EARLY_SHARE * waited, max(_EARLY_PAUSE_S, _LATE_SHARE * waited))
+        return pause_after(waited)
 
     def are(self, outputs: Outputs) -> bool:
         """Whether the outputs are at these levels now."""

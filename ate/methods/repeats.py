@@ -6,6 +6,7 @@ from statistics import fmean, stdev
 
 from ate.methods.base import Measured
 from ate.methods.dut import Dut
+from ate.methods.setup import Setup
 from ate.methods.traces import WIDEST_TICK
 from ate.parts import Limit
 from reports.units import engineering
@@ -29,16 +30,21 @@ def each_repeated(dut: Dut, count: Callable[[], list[Measured]], jitter: float =
     """
     limit, began = dut.setup.limit, dut.bench.timer.now()
     series = [[counted] for counted in count()]
-    # A test that follows another was spared its preparation, which a further count would need.
-    is_quick = dut.bench.timer.now() - began < _QUICK_COUNT_S and not dut.setup.keys.follows
-    fewest = _SHORT_COUNTS if is_quick and seconds_of(series[0][0]) < _SHORT_S else 1
+    fewest = fewest_counts(dut.setup, seconds_of(series[0][0]), dut.bench.timer.now() - began)
     while len(series) * len(series[0]) < fewest or any(_is_unclear(counts, limit) for counts in series):
         dut.power_cycle()
         for counts, counted in zip(series, count(), strict=True):
             counts.append(counted)
         if any(differ(*_extremes(counts), jitter) for counts in series):
             return [worse(*_extremes(counts), limit) for counts in series]
-    return [_mean(_on_time(counts)) for counts in series]
+    return [mean_of(_on_time(counts)) for counts in series]
+
+
+def fewest_counts(setup: Setup, delay: float, bench_s: float) -> int:
+    """For a delay whose first count took the bench that long."""
+    # A test that follows another was spared its preparation, which a further count would need.
+    is_quick = bench_s < _QUICK_COUNT_S and not setup.keys.follows
+    return _SHORT_COUNTS if is_quick and delay < _SHORT_S else 1
 
 
 def _extremes(counts: Sequence[Measured]) -> tuple[Measured, Measured]:
@@ -50,7 +56,7 @@ def _on_time(counts: Sequence[Measured]) -> list[Measured]:
     return [counted for counted in counts if not differ(shortest, counted)]
 
 
-def _mean(counts: Sequence[Measured]) -> Measured:
+def mean_of(counts: Sequence[Measured]) -> Measured:
     values = [seconds_of(counted) for counted in counts]
     uncertainty = fmean(counted.uncertainty or 0.0 for counted in counts)
     if len(counts) > 1:

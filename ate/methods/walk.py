@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from ate.bench.bench import Bench
 from ate.errors import Failure, OverloadError, UnableError
 from ate.methods.dut import Dut
 from ate.methods.glitches import GlitchWatch
@@ -18,7 +19,7 @@ _FIRST_LOOK = 0.8  # of `not_before`; an output that is there by then shows at t
 # The meter's looks prove a step's times if the output was still to come after this share of `not_before`,
 _SURELY_NOT_BEFORE = 0.9
 _SURELY_WITHIN = 1.5  # and had come by this many times `within`.
-_LONGEST_STAY = 1.25  # times a brief hold; a plan keeps that under 0.8 of the chip's shortest delay
+LONGEST_STAY = 1.25  # times a brief hold; a plan keeps that under 0.8 of the chip's shortest delay
 _QUICK_S = 0.3  # for a shorter time, the meter's relays move before the step
 _LOOK_BACK, _LOOK_BACK_S = (
     1.5,
@@ -29,6 +30,12 @@ _LOOK_BACK, _LOOK_BACK_S = (
 class Move(NamedTuple):
     start: Stage  # where the pins are before it
     stage: Stage
+
+
+def send_pulses(bench: Bench, stage: Stage) -> None:
+    for _ in range(stage.repeat):
+        bench.stimulus.pulse(stage.state, stage.pulse)
+        bench.timer.wait(stage.hold or _SHORTEST_PULSE_GAP_S)
 
 
 class Walk:
@@ -80,7 +87,7 @@ class Walk:
         for stage in (move.stage for move in latest if move.stage.is_brief and move.stage in self._applied):
             later = [time for time in self._applied.values() if time > self._applied[stage]]
             lasted = min(later, default=self._dut.bench.timer.now()) - self._applied[stage]
-            if lasted > _LONGEST_STAY * stage.hold:
+            if lasted > LONGEST_STAY * stage.hold:
                 return True
         return False
 
@@ -206,9 +213,7 @@ class Walk:
             self._applied[stage] = bench.timer.now()
             self._move_s = self._applied[stage] - began
             return
-        for _ in range(stage.repeat):
-            bench.stimulus.pulse(stage.state, stage.pulse)
-            bench.timer.wait(stage.hold or _SHORTEST_PULSE_GAP_S)
+        send_pulses(bench, stage)
 
     def _hold(self, seconds: float) -> None:
         timer = self._dut.bench.timer

@@ -32,14 +32,43 @@ class Dip(NamedTuple):
     width: float
 
 
-class _Span(NamedTuple):
+class Span(NamedTuple):
     """When something happened, as far as a computer that may stall can tell."""
 
     earliest: float
     latest: float
 
-    def overlaps(self, other: "_Span") -> bool:
+    def overlaps(self, other: "Span") -> bool:
         return self.earliest <= other.latest and other.earliest <= self.latest
+
+
+def send_dips(sender: Dips, dips: Sequence[Dip]) -> list[Span]:
+    """Start a count. Gives the times from which the counter may be running: the start, and the end of each dip."""
+    timer, stimulus = sender.dut.bench.timer, sender.dut.bench.stimulus
+    before = timer.now()
+    stimulus.move(sender.high)
+    starts = [Span(before, timer.now())]
+    for gap, width in dips:
+        timer.wait(gap)
+        before = timer.now()
+        stimulus.pulse(sender.low, width)
+        starts.append(Span(before + width, timer.now()))
+    return starts
+
+
+def came_too_late(starts: Sequence[Span], count: float) -> bool:
+    return starts[-1].latest > starts[0].earliest + LATEST_DIP * count
+
+
+def expected_ends(dips: Sequence[Dip], starts: Sequence[Span], count: float) -> list[Span]:
+    """When the output switches if no dip resets the counter, if the first is the last that does, and so on."""
+    gaps = [dip.gap for dip in dips]
+    ends = []
+    for number, (gap_before, gap_after) in enumerate(pairwise([gaps[0], *gaps, gaps[-1]])):
+        paused = sum(dip.width for dip in dips[number:])  # some counters stand still during a short dip
+        earliest = starts[number].earliest + count - TOLERANCE * gap_before
+        ends.append(Span(earliest, starts[number].latest + count + paused + TOLERANCE * gap_after))
+    return ends
 
 
 class Counts:
@@ -66,7 +95,7 @@ class Counts:
         first_look = _FIRST_LOOK * expected
         for _ in range(MOST_LATE_LOOKS):
             self._clear()
-            (start,) = self._send([])
+            (start,) = send_dips(self.dips, [])
             last_look = start.latest + dut.setup.timeout
             switched = self._await_switch(start.earliest + first_look, last_look, expected / _LOOKS_PER_COUNT)
             if switched.latest == math.inf:
@@ -110,37 +139,32 @@ class Counts:
             starts, switched = self._count_on_scope(dips, self.count)
         else:
             self._clear()
-            starts = self._send(dips)
-        if starts[-1].latest > starts[0].earliest + LATEST_DIP * self.count:
+            starts = send_dips(self.dips, dips)
+        if came_too_late(starts, self.count):
             return None
-        gaps = [dip.gap for dip in dips]
-        ends = []
-        for number, (gap_before, gap_after) in enumerate(pairwise([gaps[0], *gaps, gaps[-1]])):
-            paused = sum(dip.width for dip in dips[number:])  # some counters stand still during a short dip
-            earliest = starts[number].earliest + self.count - TOLERANCE * gap_before
-            ends.append(_Span(earliest, starts[number].latest + self.count + paused + TOLERANCE * gap_after))
+        ends, gaps = expected_ends(dips, starts, self.count), [dip.gap for dip in dips]
         if not self._on_scope:
             first_look = ends[0].earliest - TOLERANCE * gaps[0]
             switched = self._await_switch(first_look, ends[-1].latest, min(gaps) / LOOKS_PER_GAP)
         return [number for number, end in enumerate(ends) if end.overlaps(switched)]
 
-    def _count_on_scope(self, dips: Sequence[Dip], count: float) -> tuple[list[_Span], _Span]:
-        """For an output that no meter reaches. Gives what `_send` and `_await_switch` do."""
+    def _count_on_scope(self, dips: Sequence[Dip], count: float) -> tuple[list[Span], Span]:
+        """For an output that no meter reaches. Gives what `send_dips` and `_await_switch` do."""
         dut, signal, look_back = self.dips.dut, self.dips.signal, _LOOK_BACK_COUNTS * count
-        starts: list[_Span] = []
+        starts: list[Span] = []
 
         def send() -> None:
-            starts.extend(self._send(dips))
+            starts.extend(send_dips(self.dips, dips))
             dut.outputs.wait_for(self.dips.until, starts[0].earliest + look_back - self._timer.now())
 
         self._clear()
         (output,) = self.dips.until.items()
         took = time_step(dut, Stepped(signal, abs(self.dips.depth)), output, self.dips.high, look_back, send)
         if took is None:
-            return starts, _Span(self._timer.now(), math.inf)
+            return starts, Span(self._timer.now(), math.inf)
         sample_s = 2 * look_back / POINTS
         earliest, latest = (start + took.since_first for start in starts[0])
-        return starts, _Span(earliest - sample_s, latest + sample_s)
+        return starts, Span(earliest - sample_s, latest + sample_s)
 
     def _clear(self) -> None:
         """Only a power cycle is sure to clear a counter whose reset is in doubt."""
@@ -149,26 +173,14 @@ class Counts:
         dut.prepare()
         self.dips.clear()
 
-    def _send(self, dips: Sequence[Dip]) -> list[_Span]:
-        """The times from which the counter may be running: the start, and the end of each dip."""
-        before = self._timer.now()
-        self.dips.dut.bench.stimulus.move(self.dips.high)
-        starts = [_Span(before, self._timer.now())]
-        for gap, width in dips:
-            self._timer.wait(gap)
-            before = self._timer.now()
-            self.dips.dut.bench.stimulus.pulse(self.dips.low, width)
-            starts.append(_Span(before + width, self._timer.now()))
-        return starts
-
-    def _await_switch(self, first_look: float, last_look: float, pause: float) -> _Span:
+    def _await_switch(self, first_look: float, last_look: float, pause: float) -> Span:
         """An end is infinite if the output switched outside these times."""
         self._timer.wait_until(first_look)
         not_yet = -math.inf
         while not_yet <= last_look:
             looked = self._timer.now()
             if self.dips.dut.outputs.are(self.dips.until):
-                return _Span(not_yet, self._timer.now())
+                return Span(not_yet, self._timer.now())
             not_yet = looked
             self._timer.wait_until(looked + pause)
-        return _Span(not_yet, math.inf)
+        return Span(not_yet, math.inf)

@@ -11,18 +11,18 @@ from ate.methods.plots import Trial
 from ate.methods.search import Bracket
 from ate.methods.traces import REPEATABILITY
 
-_USABLE_COUNT = 0.8  # all dips are planned within this share of a count
+USABLE_COUNT = 0.8  # all dips are planned within this share of a count
 _MESSAGE_S = 0.012  # about what sending a dip or looking at an output takes; a slower bench costs a retry
 
 
 def by_graded_dips(counts: Counts, limits: Bracket, resolution: float, log: list[Trial]) -> Bracket | None:
     """The dips' settings between which the counter resets. None unless it is clear that they lie within `limits`."""
     wide = WIDE_GAP * counts.count
-    between = _graded(counts.count, limits, _USABLE_COUNT * counts.count - 2 * wide, resolution)
+    between = graded_dips(counts.count, limits, USABLE_COUNT * counts.count - 2 * wide, resolution)
     found = _narrowed(counts, [Dip(wide, limits.above), *between, Dip(wide, limits.below)], log)
     while found is not None and found.width > resolution:
         # The ends are sent again, so that a count that was misread shows.
-        between = _graded(counts.count, found, _USABLE_COUNT * counts.count, resolution, more_dips=2)
+        between = graded_dips(counts.count, found, USABLE_COUNT * counts.count, resolution, more_dips=2)
         if not between:
             return None
         gap = between[0].gap
@@ -30,7 +30,9 @@ def by_graded_dips(counts: Counts, limits: Bracket, resolution: float, log: list
     return found
 
 
-def _graded(count: float, span: Bracket, seconds: float, resolution: float, more_dips: int = 0) -> list[Dip]:
+def graded_dips(
+    count: float, span: Bracket, seconds: float, resolution: float, more_dips: int = 0
+) -> list[Dip]:
     """As many dips inside `span` as fit into that time beside `more_dips`, and as `resolution` calls for."""
     unsure_s = REPEATABILITY * count + 2 * _MESSAGE_S
     for number in range(int(span.width / resolution), 0, -1):

@@ -14,7 +14,7 @@ from ate.methods.setup import Setup
 from reports.units import engineering
 
 SWEEP_STEP_S = 1e-4
-_GRADED_STEP_S = 1.5e-4
+GRADED_STEP_S = 1.5e-4
 _BELOW_LIMIT_S, _ABOVE_LIMIT_S = 8e-4, 2e-4  # a sweep goes this far past the limits
 _LONGEST_DIP_S, _LONGEST_DIP_SHARE = 0.2, 0.15  # and of a count
 
@@ -66,8 +66,8 @@ def _within_limits(counts: Counts, low: float, high: float) -> Measured | None:
     widening = dips.widening()
     settings = Bracket(max(low - widening, dips.shortest), high - widening)
     trials: list[Trial] = []
-    found = by_graded_dips(counts, settings, _GRADED_STEP_S, trials) if settings.width > 0 else None
-    return None if found is None else _result(dips, found, trials)
+    found = by_graded_dips(counts, settings, GRADED_STEP_S, trials) if settings.width > 0 else None
+    return None if found is None else reset_time(dips, found, trials)
 
 
 def _confirm(counts: Counts) -> list[Evidence]:
@@ -117,10 +117,10 @@ def _dip_by_dip(counts: Counts, span: Bracket) -> Measured:
                 "the shortest dip that this bench can make is longer than the low limit"
             ) from None
         found = Bracket(-widening, reach.below)
-    return _result(dips, found, trials)
+    return reset_time(dips, found, trials)
 
 
-def _result(dips: Dips, found: Bracket, trials: list[Trial]) -> Measured:
+def reset_time(dips: Dips, found: Bracket, trials: list[Trial]) -> Measured:
     """`found` and `trials` hold the dips' settings."""
     widening = dips.widening()
     value = found.middle + widening

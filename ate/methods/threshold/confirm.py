@@ -25,7 +25,7 @@ class Confirmation(NamedTuple):
 def confirm(prober: Prober) -> Confirmation:
     """`prober` must be in normal mode. A chip that passes is left switched, for a release test to follow."""
     near, far = prober.acceptance_limits()
-    hold = _longest_delay(prober)
+    hold = longest_delay(prober)
     evidence = []
     if near is not None:
         evidence.append(_try(prober, near, hold, should_switch=False))
@@ -33,7 +33,7 @@ def confirm(prober: Prober) -> Confirmation:
         return Confirmation(evidence, hold)
 
     trials = prober.trials
-    wait = max(prober.dut.setup.timeout, _SLOW_WAIT * prober.delay) if trials.waits_for_chip else hold
+    wait = longest_wait(prober) if trials.waits_for_chip else hold
     evidence.append(_try(prober, far, wait, should_switch=True))
     if not (trials.waits_for_chip and evidence[-1].passed):
         return Confirmation(evidence, hold)
@@ -60,11 +60,15 @@ def by_majority(prober: Prober, first: Evidence, hold: float) -> Evidence:
     return next(trial for trial in reversed(trials) if trial.passed == (lead > 0))._replace(by_majority=True)
 
 
-def _longest_delay(prober: Prober) -> float:
+def longest_delay(prober: Prober) -> float:
     keys = prober.axis.keys
     if keys.then:  # here the time allowed is what tells the two sides apart
         return prober.dut.setup.value(keys.measured_delay or prober.delay) + prober.jitter
     return _HOLD_MARGIN * prober.delay + _HOLD_MARGIN_S + prober.jitter + prober.comparator_allowance
+
+
+def longest_wait(prober: Prober) -> float:
+    return max(prober.dut.setup.timeout, _SLOW_WAIT * prober.delay)
 
 
 def _try(prober: Prober, place: float, hold: float, should_switch: bool) -> Evidence:

@@ -19,7 +19,7 @@ from instruments.roles import Reading
 from reports.units import engineering
 
 _EXACT_PULSE = 2  # times a source's shortest pulse: under this, its edges are too much of the width
-_NOISY_CELL_V = 2e-3  # this near to a limit, the noise of a cell's comparator may decide a trial
+NOISY_CELL_V = 2e-3  # this near to a limit, the noise of a cell's comparator may decide a trial
 _NO_METER = "within the source's error of a limit, and no meter reads that source back"
 FROM_TEST_MODE = "Found in test mode, and confirmed at the limits in normal mode"
 
@@ -58,7 +58,7 @@ class Threshold(ThresholdKeys, kw_only=True):
         )
 
     def further_needs(self, setup: Setup) -> list[Needs]:
-        return [self.needs(setup.in_test_mode())] if self._uses_test_mode(setup) else []
+        return [self.needs(setup.in_test_mode())] if self.uses_test_mode(setup) else []
 
     def focus(self, setup: Setup) -> Focus:
         axis = Axis(setup, self)
@@ -94,12 +94,12 @@ class Threshold(ThresholdKeys, kw_only=True):
             dut.power_up(self.needs(dut.setup))
             confirmation = confirm(self._prober(dut))
 
-        wants_shift = dut.setup.characterize and self._uses_test_mode(dut.setup)
+        wants_shift = dut.setup.characterize and self.uses_test_mode(dut.setup)
         if found and agrees(found, confirmation.evidence) and not wants_shift:
             return self._held_to(dut, found, confirmation)
         plain = self._measure_plainly(dut, confirmation, found.value if found else None)
         if wants_shift and found:
-            plain = plain._replace(test_mode_shift=_difference(found, plain))
+            plain = plain._replace(test_mode_shift=difference(found, plain))
         return self._held_to(dut, plain, confirmation)
 
     def _held_to(self, dut: Dut, measured: Measured, confirmation: Confirmation) -> Measured:
@@ -111,14 +111,14 @@ class Threshold(ThresholdKeys, kw_only=True):
         evidence = []
         for trial in confirmation.evidence:
             is_cell = isinstance(axis.signal, int) and not self.volts
-            if is_cell and abs(value - trial.level) < _NOISY_CELL_V + uncertainty:
+            if is_cell and abs(value - trial.level) < NOISY_CELL_V + uncertainty:
                 dut.power_up(self.needs(dut.setup))
                 trial = by_majority(self._prober(dut), trial, confirmation.hold)
             evidence.append(trial)
         measured = reconciled(measured, evidence, dut.setup.unit)
         return allowing_for_overshoot(dut, axis, measured) if self.sees_overshoot else measured
 
-    def _uses_test_mode(self, setup: Setup) -> bool:
+    def uses_test_mode(self, setup: Setup) -> bool:
         return setup.fast and bool(self.test_mode)
 
     def _prober(self, dut: Dut, guess: float | None = None) -> Prober:
@@ -126,7 +126,7 @@ class Threshold(ThresholdKeys, kw_only=True):
 
     def _search(self, dut: Dut) -> Measured | None:
         """None if it finds nothing, which may be the fault of its short holds or of test mode."""
-        if self._uses_test_mode(dut.setup):
+        if self.uses_test_mode(dut.setup):
             return self._search_in_test_mode(Dut(dut.setup.in_test_mode(), dut.bench, dut.memory))
         try:
             return self._prober(dut).measure(fast_search if dut.setup.fast else stepped_sweep)
@@ -151,6 +151,6 @@ class Threshold(ThresholdKeys, kw_only=True):
             raise Failure(prober.out_of_reach(error)) from None
 
 
-def _difference(first: Measured, second: Measured) -> Reading:
+def difference(first: Measured, second: Measured) -> Reading:
     uncertainty = (first.uncertainty or 0.0) + (second.uncertainty or 0.0)
     return Reading((first.value or 0.0) - (second.value or 0.0), uncertainty)

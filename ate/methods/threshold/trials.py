@@ -17,7 +17,7 @@ from instruments.roles import Reading
 
 _LATEST_LOOK = 1.6  # times the hold; a plan keeps the hold under 0.58 of what the chip takes otherwise
 _PULSE_WINDOW_S, _AFTER_PULSE_S = 1e-3, 2e-3
-_REST_S = 0.1  # longer than a counter takes to reset, or a chip that samples takes to look again
+REST_S = 0.1  # longer than a counter takes to reset, or a chip that samples takes to look again
 _USUAL_DELAYS, _USUAL_S = 1.5, 0.2
 _SENSE_NPLC = 0.1
 _SHORTEST_BURST_GAP_S = 0.03
@@ -54,7 +54,7 @@ class Trials:
         """A trial that starts from a cleared counter, and is watched throughout its hold."""
         self.disturbed = True
         self.restore()
-        self.dut.bench.timer.wait(_REST_S)
+        self.dut.bench.timer.wait(REST_S)
         self.hold = hold
         self.first_look = 0.0 if self.waits_for_chip else hold
         if not (on_scope and self.waits_for_chip):
