@@ -31,6 +31,10 @@ class OverloadError(Failure):
     """The chip draws more than a source's current limit."""
 
 
+class SpoiledError(AteError):
+    """Chips were tested together, and something happened that cannot be put down to one of them."""
+
+
 class BenchBusyError(InstrumentError):
     """Another run holds an instrument, or the run's folder. Nothing was touched."""
 

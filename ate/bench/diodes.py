@@ -12,6 +12,7 @@ from ate.bench.state import Level, Needs, State
 from ate.bench.terminals import METER_HI, METER_LO, SourceRole, tap_net
 from ate.bench.wiring import Wiring
 from ate.errors import UnableError
+from ate.parts import Part
 from instruments.errors import OverRangeError
 from instruments.roles import Meter
 
@@ -28,16 +29,21 @@ class Drop(NamedTuple):
     )
 
 
+def diode_volts(part: Part, pin: str) -> float:
+    """The level that opens a pin's diode."""
+    return -DIODE_VOLTS if part.pins[pin].diode == part.ground else DIODE_VOLTS
+
+
 def diode_drop(bench: Bench, pin: str) -> Drop:
     """The voltage across a pin's diode, with the chip unpowered and its other pins at 0 V."""
     wiring, part = bench.wiring, bench.wiring.part
-    volts = -DIODE_VOLTS if part.pins[pin].diode == part.ground else DIODE_VOLTS
+    volts = diode_volts(part, pin)
     if wiring.bench.by_hand and volts < 0:
         if pin in part.taps and wiring.wired_to_stack(pin):
             return _drop_by_cell(bench, pin)
         if _is_on_ohmmeter(wiring, pin):
             return _drop_by_ohmmeter(bench)
-    needs = _needs(wiring, pin, volts)
+    needs = contact_needs(wiring, pin)
     route = find_route(wiring, needs, bench.stimulus.route)
     feed = route.feeds[pin]
     bench.timer.check_stop()
@@ -136,7 +142,8 @@ def _at_zero(wiring: Wiring) -> Needs:
     return Needs([State((0.0,) * wiring.cells, pins)], wiring.soldered)
 
 
-def _needs(wiring: Wiring, pin: str, volts: float) -> Needs:
+def contact_needs(wiring: Wiring, pin: str) -> Needs:
+    """A source on the pin, limited to a small current, and the other pins at 0 V."""
     part, at_zero = wiring.part, _at_zero(wiring)
     (state,) = at_zero.states
     pins = dict(state.pins)
@@ -146,5 +153,5 @@ def _needs(wiring: Wiring, pin: str, volts: float) -> Needs:
         pins[far_end] = part.ground
     elif pins[far_end] is None:
         pins[far_end] = part.taps[0]
-    pins[pin] = volts
+    pins[pin] = diode_volts(part, pin)
     return replace(at_zero, states=[state._replace(pins=pins)], loads={pin: DIODE_AMPS})

@@ -34,6 +34,7 @@ class Needs:
     states: list[State]
     board: frozenset[str] = frozenset()  # the load board's components that are in circuit
     limit_amps: float = 0.01
+    shared_amps: float | None = None  # in its place, for the sources that feed several chips of a tray
     loads: Mapping[str, float] = field(default_factory=dict)  # pins that are meant to sit at a current limit
     watched: frozenset[str] = frozenset()  # pins whose voltage is read
     metered: frozenset[str] = frozenset()  # those of them for which a scope's slow, rough look will not do

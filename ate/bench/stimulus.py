@@ -83,8 +83,7 @@ class Stimulus:
             if source in route.ranges or self._wiring.wired_to_a_pin(source.hi):
                 sources.switch_off(source)
         for source, source_range in route.ranges.items():
-            load_amps = needs.loads.get(route.pin_of(source) or "")
-            sources.configure(source, source_range.top, load_amps or needs.limit_amps)
+            sources.configure(source, source_range.top, self._limit_of(route.pin_of(source)))
         self._switching.start_test(route, needs, self.state)
         for source in wanted:
             if source not in sources.levels:
@@ -151,6 +150,13 @@ class Stimulus:
                 f"the supply of {self._place_of(source)} stays at {volts:.3f} V, though it is set to"
                 f" {sources.levels[source]:.3f} V: it cannot sink the current that flows into it, as an SMU could"
             )
+
+    def _limit_of(self, pin: str | None) -> float:
+        """The current limit of a pin's source, or with None of a cell's."""
+        needs, tray = self.needs, self._wiring.tray
+        if tray and needs.shared_amps and pin not in tray.own_pins:
+            return needs.shared_amps
+        return needs.loads.get(pin or "") or needs.limit_amps
 
     def _place_of(self, source: SourceRole) -> str:
         return self.route.pin_of(source) or f"cell {self._wiring.cell_of(source)}"

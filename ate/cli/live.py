@@ -92,6 +92,8 @@ class LiveView(Watcher):
         name = f"Chip {unit.serial} at {unit.temp_c:g} °C"
         if self.run.sites > 1:
             name += f" on site {unit.site}"
+        if unit.socket:
+            name += f" in socket {unit.socket}"
         for condition, value in unit.conditions.items():
             name += f", {condition} {units.engineering(value, self.run.sweeps[condition])}"
         if unit.repeat > 1:

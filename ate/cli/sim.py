@@ -37,6 +37,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from ate.bench.file import load_bench, locate
     from ate.bench.wiring import Wiring
+    from ate.gangs.pins import tray_pins
+    from ate.plans import load_plan
     from ate.runs.signals import StopRequest
     from ate.sim.serve import SERIAL, serve
 
@@ -50,9 +52,12 @@ def main(args: Namespace) -> int:
             raise InputError(
                 "has no wiring, and nobody can move a served bench's leads; use `ate run --sim-bench`"
             )
-        wiring = Wiring(bench, part)
+        wiring = Wiring(
+            bench, part, tray_pins(part, load_plan(part, args.library).settings) if bench.sockets else None
+        )
     with StopRequest() as stop, serve(wiring, chips_from(args), target, args.library) as sim:
-        print(f"Serving a SIMULATED {source.stem} bench, with {part.name} chip {SERIAL} in its socket.")
+        chips = f"chips from {SERIAL} in its tray" if bench.sockets else f"chip {SERIAL} in its socket"
+        print(f"Serving a SIMULATED {source.stem} bench, with {part.name} {chips}.")
         if part.examples:
             options = " ".join(f"--option {name}={part.options[name]}" for name in part.examples)
             print(f"Example values stand in for options that were not given. A run needs them too: {options}")

@@ -124,6 +124,8 @@ def plan_work(
     bench = bench or load_bench(locate(request.bench))
     with at(request.bench):
         bench = with_sites(bench, request.sites, copy=request.chips is not None)
+        if len({bool(site.sockets) for site in bench.by_site()}) > 1:
+            raise InputError("sites: either all have a tray, or none has")
         wirings = [Wiring(site, part, tray_pins(part, plan.settings)) for site in bench.by_site()]
     if request.by_setup and (request.scan or not bench.by_hand):
         raise InputError("--by-setup is for a bench with no wiring, and needs --count or --serials")

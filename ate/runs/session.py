@@ -20,6 +20,7 @@ from ate.runs.folders import folder_for, open_store, resumed
 from ate.runs.pictures import SETUPS_FILE, write_diagram
 from ate.runs.request import Request, plan_work
 from ate.sequencer.by_hand import BySetupSequencer, HandSequencer
+from ate.sequencer.by_tray import TraySequencer
 from ate.sequencer.handler import Handler, Operator
 from ate.sequencer.lot import Lot
 from ate.sequencer.run import Sequencer
@@ -128,6 +129,8 @@ class Session:
         return self.sim is None
 
     def _sequencer_class(self) -> type[Sequencer]:
+        if self.bench.sockets:
+            return TraySequencer
         if not self.bench.by_hand:
             return Sequencer
         return BySetupSequencer if self.request.by_setup else HandSequencer

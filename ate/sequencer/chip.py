@@ -22,7 +22,7 @@ from reports.records.judging import is_undecided, judge
 
 
 @dataclass
-class _Inputs:
+class Inputs:
     """This chip's earlier results that a test uses."""
 
     values: dict[str, float] = field(default_factory=dict)
@@ -57,12 +57,12 @@ class ChipTest:
 
     def run(self) -> None:
         """Leaves a result for every selected test, and the chip powered for the caller to release."""
+        self.check_contact()
+        self._run(self._job.due_at(self._temp))
+
+    def check_contact(self) -> None:
         if CONTACT in self._job.plan.entries and self.result((CONTACT, None)).verdict is Verdict.FAIL:
             self._skip_reason = "the contact check failed, so the chip was not powered"
-        self._run(self._due())
-
-    def _due(self) -> list[Key]:
-        return [key for key in self._job.selected if self._method(key).due_at(self._temp, self._job.temps)]
 
     def _run(self, keys: Sequence[Key]) -> None:
         for key in keys:
@@ -104,7 +104,7 @@ class ChipTest:
 
     def _test(self, key: Key, needed: dict[str, Result]) -> list[Result]:
         """Whatever happens becomes a result."""
-        inputs = _Inputs()
+        inputs = Inputs()
         for name, result in needed.items():
             inputs.add(name, result)
         missing = [name for name in needed if name not in inputs.values]
@@ -144,15 +144,12 @@ class ChipTest:
                 return f"needs a value of {name}, which is too uncertain"
         return ""
 
-    def _measure(self, key: Key, inputs: _Inputs) -> list[Result]:
+    def _measure(self, key: Key, inputs: Inputs) -> list[Result]:
         """The test's own result, and any rows that go with it."""
         job, method = self._job, self._method(key)
         self._add_other_temperatures(key, inputs)
         setup = job.setup(key, self._temp, inputs.values, self._bench.wiring)
-        if method.powered:
-            setup = as_timed_here(setup, self._bench, job.timing_capacitors)
-        dut = Dut(setup, self._bench, self._memory, inputs.uncertainties)
-        measured = self._measure_powered(key, dut) if method.powered else method.measure(dut)
+        measured = self._take(key, Dut(setup, self._bench, self._memory, inputs.uncertainties))
         result = self._record(key, inputs, measured)
         if method.limits is not None:
             limit = setup.limit
@@ -174,7 +171,7 @@ class ChipTest:
             rows.append(row)
         return rows
 
-    def _add_other_temperatures(self, key: Key, inputs: _Inputs) -> None:
+    def _add_other_temperatures(self, key: Key, inputs: Inputs) -> None:
         method = self._method(key)
         for temp in method.temperatures():
             results = self._results if temp == self._temp else self._earlier(temp)
@@ -184,6 +181,13 @@ class ChipTest:
                     if result is None or result.value is None:
                         raise UnableError(f"needs a value of {name} at {temp:g} °C")
                     inputs.add(name_at(name, temp), result)
+
+    def _take(self, key: Key, dut: Dut) -> Measured:
+        """Make the measurement."""
+        if not self._method(key).powered:
+            return self._method(key).measure(dut)
+        setup = as_timed_here(dut.setup, self._bench, self._job.timing_capacitors)
+        return self._measure_powered(key, Dut(setup, self._bench, self._memory, dut.uncertainties))
 
     def _measure_powered(self, key: Key, dut: Dut) -> Measured:
         method, stimulus = self._method(key), self._bench.stimulus
@@ -212,9 +216,7 @@ class ChipTest:
         uncertainty = (measured.uncertainty or 0.0) + abs(per_vdd) * error.uncertainty
         return measured._replace(value=measured.value - per_vdd * excess, uncertainty=uncertainty)
 
-    def _record(
-        self, key: Key, inputs: _Inputs, measured: Measured, verdict: Verdict | None = None
-    ) -> Result:
+    def _record(self, key: Key, inputs: Inputs, measured: Measured, verdict: Verdict | None = None) -> Result:
         """Without a `verdict`, the value is judged against its limits."""
         name, cell = key
         part, entry = self._job.part, self._job.plan.entries[name]

@@ -3,7 +3,7 @@
 import queue
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ate.errors import InputError, NoOperatorError, StoppedError
@@ -31,11 +31,28 @@ class Handler:
         """
         return serial
 
+    def load_tray(self, site: int, serials: Sequence[str | None]) -> Sequence[str | None]:
+        """Fill a tray, and return the serial in each socket from the first, with None for one that is empty.
+
+        A tray with no chip ends the lot. This one calls `load` for each socket in turn, until that returns None.
+
+        Args:
+            site: The site that the tray belongs to.
+            serials: The chip that is due in each socket, or None for any. The sockets after them stay empty.
+        """
+        loaded = []
+        for serial in serials:
+            if (found := self.load(site, serial)) is None:
+                break
+            loaded.append(found)
+        return loaded
+
     def sort(self, unit: Unit) -> None:
         """Take a chip to its bin. Its last result is on disk.
 
         Args:
-            unit: Its worst test of this run so far, with `serial`, `site`, `verdict`, `bin` and `soft_bin`.
+            unit: Its worst test of this run so far, with `serial`, `site`, `socket`, `verdict`, `bin` and
+                `soft_bin`. `socket` is None unless the site has a tray.
                 Sort by `bin`, not by `verdict`: a chip that passes only part of the plan is PASS, but in bin 9.
         """
 
@@ -80,11 +97,33 @@ class Operator(Handler):
             if not self._in_place():
                 self._ask(f"Put chip {serial} in socket {site}, and press Enter.")
             return serial
+        return self._scan(f"socket {site}")
+
+    def load_tray(self, site: int, serials: Sequence[str | None]) -> Sequence[str | None]:
+        if None not in serials:
+            if not self._in_place():
+                places = [f"socket {socket}: {serial}" for socket, serial in enumerate(serials, 1)]
+                self._ask(
+                    "\n  ".join([f"Load tray {site} with these chips alone.", *places])
+                    + "\nThen press Enter."
+                )
+            return serials
+        loaded: list[str] = []
+        while len(loaded) < len(serials):
+            serial = self._scan(f"socket {len(loaded) + 1} of tray {site}")
+            if serial is None:
+                break
+            if serial in loaded:
+                self._say(f"{serial} is already in socket {loaded.index(serial) + 1}.")
+            else:
+                loaded.append(serial)
+        return loaded
+
+    def _scan(self, place: str) -> str | None:
+        question = f"Put a chip in {place} and scan it. An empty line ends the lot."
         while not self._ended:
             try:
-                if answer := self._ask(
-                    f"Put a chip in socket {site} and scan it. An empty line ends the lot.", scanning=True
-                ):
+                if answer := self._ask(question, scanning=True):
                     return checked_serial(answer)
             except NoOperatorError:
                 self._ended = True

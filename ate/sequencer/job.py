@@ -6,6 +6,7 @@ from functools import cached_property
 from statistics import fmean
 
 from ate.bench.file import BenchFile
+from ate.bench.sockets import probed_pins
 from ate.bench.state import pin_volts
 from ate.bench.wiring import Wiring
 from ate.errors import InputError, RatingError, UnableError, at, gathered, match
@@ -56,6 +57,8 @@ class Job:
             raise InputError(
                 f"--guard-band takes a multiple of the uncertainty, from 0 to {LARGEST_GUARD_BAND}"
             )
+        if self.wiring.tray:
+            probed_pins(self.wiring)
         chamber = self.wiring.bench.chamber
         coldest, hottest = self.wiring.bench.driver(chamber).span_c if chamber else self.part.operating
         for temp in self.temps:
@@ -86,6 +89,10 @@ class Job:
                 place = keys.index(leader) + 1 if leader in keys else len(keys)
                 keys.insert(place, (entry.name, cell))
         return keys
+
+    def due_at(self, temp: float) -> list[Key]:
+        """Those of `selected` that have a result at this temperature."""
+        return [key for key in self.selected if self.plan.entries[key[0]].method.due_at(temp, self.temps)]
 
     @cached_property
     def timing_capacitors(self) -> dict[str, str]:

@@ -74,12 +74,7 @@ class Sequencer:
         try:
             self._bin_killed_failures()
             self._connect()
-            for number, step in enumerate(self.work.campaign.passes):
-                working = [site for site in self.sites if not site.down]
-                if not working or self.lot.halt or self.outcome.stopped or self._aborted:
-                    break
-                chips = self.lot.chips(first=not number)
-                self.scheduler.run([partial(self._serve, site, step, chips) for site in working])
+            self._test_lot()
         except (InstrumentError, StoreError) as error:
             self._note(str(error))
         finally:
@@ -90,6 +85,19 @@ class Sequencer:
                 site.rack.close()
         self._note(self.lot.halt)
         return self.outcome
+
+    def _test_lot(self) -> None:
+        for number, step in enumerate(self.work.campaign.passes):
+            chips = self.lot.chips(first=not number)
+            self._on_each_site(partial(self._test_chips, step=step, chips=chips))
+
+    def _on_each_site(self, task: Callable[[RunSite], None], even_if_halted: bool = False) -> bool:
+        """Run it on the sites that work, side by side. False, with nothing run, if the run is over."""
+        working = [site for site in self.sites if not site.down]
+        if not working or self.outcome.stopped or self._aborted or (self.lot.halt and not even_if_halted):
+            return False
+        self.scheduler.run([partial(self._serve, site, task) for site in working])
+        return True
 
     def _shut_down(self, site: RunSite) -> None:
         if not site.down:
@@ -147,11 +155,10 @@ class Sequencer:
             measured.apply_to(site.bench.strays)
         return notes
 
-    def _serve(self, site: RunSite, step: Pass, chips: Iterator[str] | None) -> None:
-        """One site's share of the chips. A fault of its own instruments ends that site alone."""
+    def _serve(self, site: RunSite, task: Callable[[RunSite], None]) -> None:
+        """A fault of a site's own instruments ends that site alone."""
         try:
-            while not self.lot.halt and self._next_chip(site, step, chips):
-                pass
+            task(site)
         except StoppedError:
             self.outcome.stopped |= not self._aborted
         except InstrumentError as error:
@@ -166,6 +173,11 @@ class Sequencer:
         finally:
             if site.bench.in_use:
                 self._shut_down(site)
+
+    def _test_chips(self, site: RunSite, step: Pass, chips: Iterator[str] | None) -> None:
+        """One site's share of them."""
+        while not self.lot.halt and self._next_chip(site, step, chips):
+            pass
 
     def _next_chip(self, site: RunSite, step: Pass, chips: Iterator[str] | None) -> bool:
         """Load, test and sort one chip. False if there is none left. `chips` is None where serials are scanned."""
@@ -198,10 +210,10 @@ class Sequencer:
             self.handler.fit(site.number, job.part.board)
             site.board = step.board
 
-    def _sort(self, site: RunSite, serial: str, units: list[Unit]) -> None:
+    def _sort(self, site: RunSite, serial: str, units: list[Unit], socket: int | None = None) -> None:
         """`units` are of this pass. A chip that failed at an earlier temperature must not reach bin 1 now."""
         worst = worst_of([*units, *self.store.units(serial, results=False)])
-        self.handler.sort(replace(with_partial_bin(self.store.run, worst), site=site.number))
+        self.handler.sort(replace(with_partial_bin(self.store.run, worst), site=site.number, socket=socket))
 
     def _next_due(self, site: RunSite, step: Pass, chips: Iterator[str]) -> str | None:
         self.scheduler.acquire("lot")
@@ -263,12 +275,20 @@ class Sequencer:
             if not isinstance(attempt.fault, InstrumentError):
                 site.bench.release()
                 end = clock.now()
-                unit.reached_c = self.chamber.temperature_after_test(site.number) if self.chamber else seen
-                if unit.reached_c is not None and abs(unit.reached_c - unit.temp_c) > DRIFT_C:
-                    raise InstrumentError(f"the chamber drifted to {unit.reached_c:g} °C during the test")
+                unit.reached_c = self._temperature_after_test(site, seen)
+                self._require_no_drift(unit.temp_c, unit.reached_c)
         except InstrumentError as error:
             attempt.fault = error
             attempt.report(Result(parameter=BENCH_ROW, verdict=Verdict.ERROR, note=str(error)))
         if isinstance(attempt.fault, InstrumentError):
             self._shut_down(site)  # before the verdict is shown, or someone may reach for a live chip
         unit.bench_s += (clock.now() if end is None else end) - start
+
+    def _temperature_after_test(self, site: RunSite, seen: float | None) -> float | None:
+        """`seen` is what the operator read, on a bench with no chamber."""
+        return self.chamber.temperature_after_test(site.number) if self.chamber else seen
+
+    @staticmethod
+    def _require_no_drift(temp: float, reached: float | None) -> None:
+        if reached is not None and abs(reached - temp) > DRIFT_C:
+            raise InstrumentError(f"the chamber drifted to {reached:g} °C during the test")

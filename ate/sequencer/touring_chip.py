@@ -66,7 +66,7 @@ class TouringChipTest(ChipTest):
         if _CONTACT in self._job.selected and _CONTACT not in self._results:
             self._results[_CONTACT] = self._contact_row()
             self._report(self._results[_CONTACT])
-        self._run(self._due())
+        self._run(self._job.due_at(self._temp))
 
     def _contact_row(self) -> Result:
         if not self._contact:
@@ -85,7 +85,9 @@ class TouringChipTest(ChipTest):
         if self._skip_reason:
             return []
         unable = job.unable(self._temp)
-        pending = [key for key in self._due() if key not in self._results and key not in unable]
+        pending = [
+            key for key in self._job.due_at(self._temp) if key not in self._results and key not in unable
+        ]
         keys = [key for key in job.with_needs(pending) if key not in self._results]
         return [key for key in keys if job.tour.places.get(key) == number]
 

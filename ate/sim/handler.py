@@ -1,6 +1,6 @@
 """The simulated handler."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ate.errors import NoOperatorError
@@ -21,6 +21,14 @@ class SimHandler(Handler):
         if (serial := self._asked.load(site, serial)) is not None:
             self._sim.load(serial, site)
         return serial
+
+    def load_tray(self, site: int, serials: Sequence[str | None]) -> Sequence[str | None]:
+        loaded = self._asked.load_tray(site, serials)
+        self._sim.empty_tray(site)
+        for socket, serial in enumerate(loaded, 1):
+            if serial is not None:
+                self._sim.load(serial, site, socket)
+        return loaded
 
     def sort(self, unit: Unit) -> None:
         self._asked.sort(unit)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from ate.bench.file import BenchFile
 from ate.bench.wiring import Wiring
 from ate.errors import InputError
+from ate.files.serials import counted
 from ate.sim.bench import Chips, SimBench
 from instruments.sim.server import PacedClock, Server
 from reports.drafts import drafted
@@ -22,11 +23,12 @@ _HEADING = "# A SIMULATED bench, written by `ate sim serve`. Its addresses hold 
 
 @contextmanager
 def serve(wiring: Wiring, chips: Chips, path: Path, library: Sequence[Path] = ()) -> Iterator[SimBench]:
-    """Serve the bench with one chip in its socket. `path` appears, whole, once every instrument listens."""
+    """Serve the bench with a chip in each socket. `path` appears, whole, once every instrument listens."""
     clock = PacedClock()
     with clock.turn():
         sim = SimBench(wiring, chips, clock, library)
-        sim.load(SERIAL)
+        for socket, serial in enumerate(counted(SERIAL, wiring.bench.sockets or 1), 1):
+            sim.load(serial, socket=socket)
     with Server(sim.twins, clock) as server:
         _write(path, _at(wiring.bench, server.addresses))
         yield sim

@@ -95,8 +95,11 @@ class Prober:
 
     def measure(self, strategy: Callable[["Prober"], Bracket]) -> Measured:
         """Raises `OutOfReachError` if the chip switches everywhere or nowhere."""
-        axis = self.axis
-        below, above = strategy(self)
+        return self.result(strategy(self))
+
+    def result(self, bracket: Bracket) -> Measured:
+        """Of a search that has come to this."""
+        axis, (below, above) = self.axis, bracket
         found = Bracket(self.on_grid(below), self.on_grid(above))
         if self._volts_from_read_back(found.middle) > SAME_ERROR_V:
             self._read_back(found.below)

@@ -1,0 +1,97 @@
+"""A functional check on a gang. Each step waits for the slowest chip."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+from ate.bench.state import Needs
+from ate.gangs.gang import Gang
+from ate.gangs.shared import Shared, exactly
+from ate.gangs.watch import Watch
+from ate.methods.base import Measured
+from ate.methods.check import Check
+from ate.methods.glitches import decision_levels_between
+from ate.methods.keys import HIGH, Outputs, in_words
+from ate.methods.setup import Setup
+from ate.methods.stages import Stage
+from ate.methods.walk import Move, send_pulses
+from reports.units import engineering
+
+_STRETCHED = 20  # times the scope's lateness: a brief hold that is shorter may be overrun by a quarter
+
+
+class SharedCheck(Shared[Check]):
+    def stages(self, setup: Setup) -> list[Stage]:
+        return [*setup.prelude, *(move.stage for move in self.method.moves(setup))]
+
+    def exact(self, setup: Setup) -> Hashable:
+        return setup.timeout, *map(exactly, self.stages(setup))
+
+    def suits(self, setup: Setup, needs: Needs) -> bool:
+        """An output that stays low is also what a socket shows whose relay has not closed."""
+        expected = [self.method.start, *(stage.expect for stage in self.stages(setup))]
+        return any(HIGH in outputs.values() for outputs in expected)
+
+    def measure(self, gang: Gang) -> dict[int, Measured]:
+        watch = Watch(gang)
+        watch.power_up(replace(self.method.needs(gang.setup), scoped=()))
+        watch.require(self.method.start)
+        walk = _Walk(gang, watch, self.method)
+        for move in self.method.moves(gang.setup):
+            walk.step(move)
+        watch.finish()
+        gang.check_load()
+        return {socket: Measured() for socket in gang.members if socket in watch.seen_high}
+
+
+class _Walk:
+    def __init__(self, gang: Gang, watch: Watch, check: Check) -> None:
+        self._gang, self._watch, self._check = gang, watch, check
+        self._levels = dict(check.start)  # what each output should be now
+        self._last_was_plain = True
+
+    def step(self, move: Move) -> None:
+        gang, watch, stage, timer = self._gang, self._watch, move.stage, self._gang.bench.timer
+        kept = self._levels if self._check.start else {}
+        kept = {pin: level for pin, level in kept.items() if pin not in stage.ignored}
+        moving = [pin for pin, level in stage.expect.items() if kept.get(pin) != level]
+        self._levels = kept | stage.expect
+        during = self._watchable(move)
+        end_state = move.start.state if stage.pulse else stage.state
+
+        watch.expect(during, end_state, [pin for pin in moving if pin in during], self._check.scope)
+        # Waiting for the scope's status stretches a step. That matters to one that is meant to be short.
+        is_plain = not stage.is_brief and bool(stage.hold or moving)
+        watch.blames, self._last_was_plain = is_plain and self._last_was_plain, is_plain
+        if stage.is_brief and stage.hold < _STRETCHED * watch.lateness:
+            gang.kept_time = False
+        if stage.pulse:
+            send_pulses(gang.bench, stage)
+        else:
+            gang.bench.stimulus.move(stage.state)
+        applied = timer.now()
+        if during != self._levels:
+            watch.expect(self._levels, end_state, moving, self._check.scope)
+        if moving:
+            self._await(stage, applied)
+        if not stage.pulse:
+            watch.hold(stage.hold)
+
+    def _watchable(self, move: Move) -> Outputs:
+        """Where the supply moves far, no one threshold tells an output's high from its low all the way."""
+        return {
+            pin: level
+            for pin, level in self._levels.items()
+            if decision_levels_between(self._gang.dut, pin, move.start.state, move.stage.state)
+        }
+
+    def _await(self, stage: Stage, applied: float) -> None:
+        """A chip whose looks do not prove the step's times is left for the scope to time, alone."""
+        gang, watch = self._gang, self._watch
+        within = stage.within or gang.setup.timeout
+        for socket, (not_yet, seen) in watch.await_all(within).items():
+            least, most = not_yet - watch.lateness - applied, seen - applied
+            if most + watch.lateness < stage.not_before:
+                soonest, state = engineering(stage.not_before, "s", digits=3), watch.state_in_words()
+                gang.drop(socket, f"{in_words(stage.expect)} came in under {soonest} with {state}")
+            elif most > within or (stage.not_before and least < stage.not_before):
+                gang.drop(socket)
