@@ -14,8 +14,7 @@ from ate.runs.request import Request, plan_work
 from ate.runs.session import Session
 from ate.sim.bench import Chips
 from ate.sim.edges import edges
-from reports.analysis.summary import verdict_of
-from reports.records import Verdict
+from reports.records import Verdict, overall
 from reports.storage.store import Store
 
 
@@ -36,7 +35,10 @@ def typical_chips(request: Request) -> Chips:
 def cases(request: Request, share: float) -> Iterator[Case]:
     """The defects come from the part's own limits, so that `limits` which are too loose let them through."""
     request = replace(request, chips=typical_chips(request))
-    calibration = simulated_calibration(request, plan_work(request))
+    work = plan_work(request)
+    calibration = simulated_calibration(request, work)
+    if work.bench.sockets > 1:
+        request = replace(request, count=2)  # so that they are tested together
     typical = Session(request, calibration=calibration)
     part = load_part(request.part, request.options, library=request.library, examples=True)
     if (verdict := _verdict(request, {}, calibration)) is not Verdict.PASS:
@@ -66,4 +68,5 @@ def _verdict(request: Request, planted: dict[str, float], calibration: Found) ->
         session = Session(replace(request, chips=chips, out=Path(folder)), calibration=calibration)
         session.run(outputs=False)
         with Store.open(session.folder) as store:
-            return verdict_of(store)
+            units = list(store.units(results=False))
+        return overall(unit.verdict for unit in units if unit.serial == units[0].serial)

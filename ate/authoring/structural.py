@@ -86,7 +86,7 @@ class FaultSimulator:
         results: list[Result] = []
         test = self._load(chip, "typical", results)
         visited: dict[Hashable, Mapping[str, float]] = {}
-        in_socket = self._sim.circuits[0].chip
+        in_socket = self._rehearsal.chip
         assert in_socket
         in_socket.observer = visited.__setitem__
         for key in self.job.with_needs(self._keys):

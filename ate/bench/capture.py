@@ -26,6 +26,7 @@ _ALLOWANCE_FACTOR, _ALLOWANCE_S = 3, 0.03  # times the longest of them, and this
 # A look at a steady level is a forced acquisition of this length. Its error is a share of the vertical range and of
 # that range's distance from 0 V, and these volts.
 _LOOK_S, _LOOK_POINTS = 12e-6, 200
+_ANY_RANGE = (-1.0, 1.0)  # for a look whose reading is not used
 _LOOK_RANGE_ERROR, _LOOK_OFFSET_ERROR, _LOOK_ERROR_V = 0.04, 0.01, 0.02
 
 
@@ -87,7 +88,9 @@ class Capture:
         channel, (low, high) = next(iter(spans.items()))
         self._arm(spans, Trigger(channel, (low + high) / 2, rising=True), 0.0, _LOOK_S)
         self._scope.force()
-        if not self.completes(0.0, LONGEST_STATUS_DELAY_S, edge_made=True):
+        if len(self._status_delays) < _TIMED_EDGES:
+            self._time_status(self._scope.done)  # a driver knows of a forced trigger without asking
+        if not self.completes(0.0, LONGEST_STATUS_DELAY_S):
             raise InstrumentError(f"{self._scope.name} did not take a forced trigger")
         self.has_looked = True
         readings = {}
@@ -129,7 +132,7 @@ class Capture:
         self._require_acquisition()
         start = self._timer.now()
         if edge_made and len(self._status_delays) < _TIMED_EDGES:
-            self._time_status()
+            self._time_status(self._scope.triggered)
         self._timer.wait_until(start + soonest)
         left = start + latest + self._overrun_s + self.status_allowance - self._timer.now()
         if self._comes_true(self._scope.done, left):
@@ -137,9 +140,15 @@ class Capture:
         self.stop()
         return False
 
-    def _time_status(self) -> None:
+    def time_status(self) -> None:
+        """Find `status_allowance` now, by forced acquisitions, and not from the edges that tests make."""
+        for _ in range(_TIMED_EDGES - len(self._status_delays)):
+            self.look_at({1: _ANY_RANGE})
+        self.has_looked = False
+
+    def _time_status(self, has_told: Callable[[], bool]) -> None:
         """The edge came after `_ready_at`, so a slow message or a stall can only make the result too long."""
-        if self._comes_true(self._scope.triggered, LONGEST_STATUS_DELAY_S):
+        if self._comes_true(has_told, LONGEST_STATUS_DELAY_S):
             self._status_delays.append(self._timer.now() - self._ready_at)
 
     def _comes_true(self, ask: Callable[[], bool], seconds: float, pause_share: float = _POLL_SHARE) -> bool:

@@ -1,7 +1,7 @@
 """Testing the chips of a tray at one temperature: together where the plan allows it, and otherwise one by one."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 
@@ -44,7 +44,7 @@ class Tray:
             for chip in chips.values():
                 chip.check_contact()
                 _raise_fault(chip)
-            self.make(plan, plan.steps, chips)
+            self._make_steps(plan, chips)
             self.sockets.check_all()
         except (InstrumentError, StoppedError) as fault:
             for chip in chips.values():
@@ -52,22 +52,23 @@ class Tray:
                 chip.run()
             raise
 
-    def make(self, plan: TrayPlan, steps: Sequence[Step], chips: Chips) -> None:
-        """Tests that are made alone go in runs, so that the sockets are changed over seldom."""
-        for is_shared, run in groupby(steps, key=lambda step: step.key in plan.shared):
-            for batch in [[step] for step in run] if is_shared else [list(run)]:
-                if is_shared:
-                    self._together(plan, batch[0].key, chips)
-                # The results of a gang are all stored before any chip is tested again.
-                for chip in sorted(chips.values(), key=lambda chip: not chip.is_cleared(batch[0].key)):
-                    for step in batch:
-                        chip.advance(*step)
-                        _raise_fault(chip)
+    def _make_steps(self, plan: TrayPlan, chips: Chips) -> None:
+        for is_shared, steps in groupby(plan.steps, key=lambda step: step.key in plan.shared):
+            if not is_shared:  # each chip makes them all in one go, so that the sockets change over seldom
+                _advance(chips.values(), list(steps))
+                continue
+            for step in steps:
+                self.test_together(plan, step.key, chips)
+                # A gang's results are all stored before any chip is tested again.
+                _advance([chip for chip in chips.values() if chip.is_cleared(step.key)], [step])
+                _advance([chip for chip in chips.values() if not chip.is_cleared(step.key)], [step])
 
-    def _together(self, plan: TrayPlan, key: Key, chips: Chips) -> None:
+    def test_together(self, plan: TrayPlan, key: Key, chips: Chips) -> None:
+        """Tells each chip what its gang has shown. Its result follows when it comes to that test."""
         if sum(chip.may_share for chip in chips.values()) < self._smallest_gang:
             return
         candidates = {socket: found for socket, chip in chips.items() if (found := chip.candidate(key))}
+        self._bench.scope.time_status()  # a gang waits that long at every step
         for output in sorted(plan.outputs[key]):
             self._prove_lines(plan.ways[output], candidates)
             candidates = {
@@ -115,6 +116,13 @@ def _proven_in(way: WayToHigh, sockets: list[int], gang_of: Callable[[list[int]]
         if not half:
             return set()
         return _proven_in(way, sockets[:half], gang_of) | _proven_in(way, sockets[half:], gang_of)
+
+
+def _advance(chips: Iterable[TrayChipTest], steps: Sequence[Step]) -> None:
+    for chip in chips:
+        for step in steps:
+            chip.advance(*step)
+            _raise_fault(chip)
 
 
 def _raise_fault(chip: TrayChipTest) -> None:
