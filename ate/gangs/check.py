@@ -3,19 +3,24 @@
 from collections.abc import Hashable
 from dataclasses import replace
 
-from ate.bench.state import Needs
+from ate.bench.state import Needs, State
+from ate.errors import UnableError
 from ate.gangs.gang import Gang
 from ate.gangs.shared import Shared, exactly
 from ate.gangs.watch import Watch
 from ate.methods.base import Measured
 from ate.methods.check import Check
-from ate.methods.glitches import decision_levels_between
+from ate.methods.glitches import decision_levels_between, states_between
 from ate.methods.keys import HIGH, Outputs, in_words
 from ate.methods.setup import Setup
 from ate.methods.stages import Stage
 from ate.methods.walk import Move, send_pulses
 from reports.units import engineering
 
+_GENTLE = 0.2  # of an output's swing
+_SHORTEST_PROVEN = (
+    3  # times the scope's lateness: a good chip is seldom seen to keep to a shorter `not_before`
+)
 _STRETCHED = 20  # times the scope's lateness: a brief hold that is shorter may be overrun by a quarter
 
 
@@ -33,6 +38,8 @@ class SharedCheck(Shared[Check]):
 
     def measure(self, gang: Gang) -> dict[int, Measured]:
         watch = Watch(gang)
+        if any(0 < stage.not_before < _SHORTEST_PROVEN * watch.lateness for stage in self.stages(gang.setup)):
+            raise UnableError("the lines are read too late to time a step")
         watch.power_up(replace(self.method.needs(gang.setup), scoped=()))
         watch.require(self.method.start)
         walk = _Walk(gang, watch, self.method)
@@ -55,10 +62,13 @@ class _Walk:
         kept = {pin: level for pin, level in kept.items() if pin not in stage.ignored}
         moving = [pin for pin, level in stage.expect.items() if kept.get(pin) != level]
         self._levels = kept | stage.expect
-        during = self._watchable(move)
-        end_state = move.start.state if stage.pulse else stage.state
+        watchable, scoped = self._watchable(move), self._check.scope
+        end = move.start.state if stage.pulse else stage.state
+        on_the_way = states_between(move.start.state, stage.state)
+        is_gentle = all(self._stays_clear(pin, end, on_the_way) for pin in watchable)
 
-        watch.expect(during, end_state, [pin for pin in moving if pin in during], self._check.scope)
+        awaited = [pin for pin in moving if pin in watchable]
+        watch.expect(watchable, *([end] if is_gentle else on_the_way), awaited=awaited, scoped=scoped)
         # Waiting for the scope's status stretches a step. That matters to one that is meant to be short.
         is_plain = not stage.is_brief and bool(stage.hold or moving)
         watch.blames, self._last_was_plain = is_plain and self._last_was_plain, is_plain
@@ -69,10 +79,12 @@ class _Walk:
         else:
             gang.bench.stimulus.move(stage.state)
         applied = timer.now()
-        if during != self._levels:
-            watch.expect(self._levels, end_state, moving, self._check.scope)
+        if watchable != self._levels:
+            watch.expect(self._levels, end, awaited=moving, scoped=scoped)
         if moving:
             self._await(stage, applied)
+        if not is_gentle:
+            watch.expect(self._levels, end, scoped=scoped)
         if not stage.pulse:
             watch.hold(stage.hold)
 
@@ -83,6 +95,13 @@ class _Walk:
             for pin, level in self._levels.items()
             if decision_levels_between(self._gang.dut, pin, move.start.state, move.stage.state)
         }
+
+    def _stays_clear(self, pin: str, end: State, on_the_way: list[State]) -> bool:
+        """Whether the threshold for the step's end will do all the way, though the output follows the supply."""
+        outputs = self._gang.dut.outputs
+        decision = outputs.decision_in(pin, end)
+        moves_by = max(abs(outputs.decision_level_in(pin, state) - decision.level) for state in on_the_way)
+        return moves_by <= _GENTLE * decision.swing
 
     def _await(self, stage: Stage, applied: float) -> None:
         """A chip whose looks do not prove the step's times is left for the scope to time, alone."""

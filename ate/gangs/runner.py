@@ -32,7 +32,7 @@ class Findings:
     """By socket. A chip that is in neither has still to be tested, as has one with a fault."""
 
     cleared: dict[int, Measured] = field(default_factory=dict)
-    faults: dict[int, str] = field(default_factory=dict)  # shown while other chips passed beside it
+    faults: dict[int, str] = field(default_factory=dict)  # shown once, and not when the gang was run again
 
 
 class GangRunner:
@@ -76,22 +76,37 @@ class GangRunner:
         return setup, near
 
     def _run(self, setup: Setup, sockets: list[int]) -> None:
+        """A fault that comes again in just the same way may be the gang's doing, and is left to the test alone."""
+        cleared, faults = self._try(setup, sockets)
+        self._findings.cleared |= cleared
+        if faults:
+            cleared_again, again = self._try(setup, sockets)
+            for socket in faults.keys() | again.keys():
+                if faults.get(socket) != again.get(socket):
+                    self._findings.faults[socket] = faults.get(socket) or again[socket]
+            for socket in cleared.keys() - cleared_again.keys():
+                del self._findings.cleared[socket]
+
+    def _try(self, setup: Setup, sockets: list[int]) -> tuple[dict[int, Measured], dict[int, str]]:
+        """The chips that are cleared, and the faults of others."""
         if len(sockets) < self._smallest:
-            return
+            return {}, {}
         members = {socket: self._candidates[socket].dut for socket in sockets}
         first = members[sockets[0]]
         wait_s = max(power_up_s(dut) or 0.0 for dut in members.values())
         gang = Gang(Dut(setup, first.bench, ChipMemory(first.memory.site)), members, self._sockets, wait_s)
+        cleared: dict[int, Measured] = {}
         try:
-            self._findings.cleared |= self._shared.measure(gang)
+            cleared = self._shared.measure(gang)
         except SpoiledError as why:
             _log.debug("%s on sockets %s: %s", setup.name, sockets, why)
             for part in _without_the_cause(sockets, list(gang.members)):
-                self._run(setup, part)
+                more, faults = self._try(setup, part)
+                cleared |= more
+                gang.faults |= faults
         except (Failure, InputError, RatingError) as why:  # testing alone will tell whose fault that is
             _log.debug("%s on sockets %s: %s", setup.name, sockets, why)
-        if not self._findings.cleared.keys().isdisjoint(sockets):
-            self._findings.faults |= gang.faults
+        return cleared, gang.faults
 
 
 def _without_the_cause(began: list[int], left: list[int]) -> list[list[int]]:

@@ -14,6 +14,7 @@ from ate.methods.keys import HIGH
 from ate.methods.readings import Current, Level
 from ate.methods.setup import Setup
 from ate.methods.stages import Stage
+from ate.methods.table_supply import at_table_supply
 
 
 class InTurn(Shared[Level | Current]):
@@ -26,15 +27,16 @@ class InTurn(Shared[Level | Current]):
         )
 
     def suits(self, setup: Setup, needs: Needs) -> bool:
-        """An output must have been high, or nothing shows that the chip has power."""
-        tray, together = setup.wiring.tray, self.stages(setup)
+        """Something must show that the socket's relay has closed: an output that goes high, or that carries a load."""
+        keys, tray, together = self.method, setup.wiring.tray, self.stages(setup)
         assert tray
-        if self.method.pin not in tray.own_pins or not any(
-            HIGH in stage.expect.values() for stage in together
-        ):
+        low, high = setup.limit.low or 0.0, setup.limit.high or 0.0
+        carries_load = keys.pin in needs.loads or (type(keys) is Current and (low > 0 or high < 0))
+        goes_high = any(HIGH in stage.expect.values() for stage in together)
+        if keys.pin not in tray.own_pins or not together or not (goes_high or carries_load):
             return False
         last = together[-1].state
-        return not setup.limit.per_vdd and all(
+        return all(
             stage.state.cells == last.cells
             and all(stage.state.pins[pin] == last.pins[pin] for pin in tray.shared)
             for stage in setup.prelude[len(together) :]
@@ -69,7 +71,7 @@ class InTurn(Shared[Level | Current]):
 
     def _measure_one(self, dut: Dut) -> Measured | None:
         try:
-            measured = self.method.measure(dut)
+            measured = at_table_supply(dut, self.method.measure(dut))
             dut.bench.stimulus.check_load(only_moved=True)
         except (Failure, UnableError):
             return None

@@ -97,16 +97,17 @@ class Watch:
         self.levels, self._armed, self.blames = {}, {}, False
 
     def expect(
-        self, levels: Outputs, state: State, awaited: Iterable[str] = (), scoped: Iterable[str] = ()
+        self, levels: Outputs, *states: State, awaited: Iterable[str] = (), scoped: Iterable[str] = ()
     ) -> None:
         """From now these outputs are held at `levels`, the `awaited` ones once they are there. The others are free.
 
-        On the `scoped` ones even a glitch counts that comes with the awaited edge, and so hides in it.
+        The thresholds suit all of `states`. On the `scoped` outputs even a glitch counts that comes with the awaited
+        edge, and so hides in it.
         """
-        dut = self._dut
-        thresholds = self._thresholds | {
-            pin: threshold_for(dut, pin, to, state) for pin, to in levels.items()
-        }
+        thresholds = dict(self._thresholds)
+        for pin, level in levels.items():
+            most_lenient = min if level == HIGH else max
+            thresholds[pin] = most_lenient(threshold_for(self._dut, pin, level, state) for state in states)
         armed = {pin: levels[pin] for pin in scoped if pin in levels}
         if (levels, thresholds, armed) == (self.levels, self._thresholds, self._armed) and not awaited:
             self._came = set()

@@ -16,12 +16,16 @@ _SAME_LEVEL = 1.3  # a trigger level serves for decision levels up to this facto
 _WIDEST_SWING = 1.5
 
 
-def decision_levels_between(dut: Dut, pin: str, start: State, end: State) -> list[float]:
-    """Those that an output has during a step. None at all if they are too far apart for one trigger level."""
-    # Cells move one at a time, so on the way the supply can be lower or higher than at either end.
+def states_between(start: State, end: State) -> list[State]:
+    """Cells move one at a time, so on the way the supply can be lower or higher than at either end."""
     lowest = start._replace(cells=tuple(map(min, start.cells, end.cells)))
     highest = start._replace(cells=tuple(map(max, start.cells, end.cells)))
-    levels = [dut.outputs.decision_level_in(pin, state) for state in (start, end, lowest, highest)]
+    return [start, end, lowest, highest]
+
+
+def decision_levels_between(dut: Dut, pin: str, start: State, end: State) -> list[float]:
+    """Those that an output has during a step. None at all if they are too far apart for one trigger level."""
+    levels = [dut.outputs.decision_level_in(pin, state) for state in states_between(start, end)]
     is_too_wide = max(levels) > _WIDEST_SWING * min(levels) and max(levels) != min(levels)
     return [] if is_too_wide else levels
 

@@ -30,6 +30,7 @@ class Setup:
     fast: bool = True
     characterize: bool = False
     guard_band: float = 0.0
+    table_supply: float = 0.0  # at which the table states limits that move with the supply
     test_mode: bool = False
     margins: Margins = field(default_factory=dict)
 

@@ -10,6 +10,7 @@ from ate.methods.base import Measured, Method
 from ate.methods.derived import name_at
 from ate.methods.dut import Dut
 from ate.methods.memory import ChipMemory, SiteMemory
+from ate.methods.table_supply import at_table_supply
 from ate.methods.timing_capacitor import as_timed_here
 from ate.plans import Key
 from ate.plans.bins import CONTACT
@@ -203,18 +204,7 @@ class ChipTest:
             raise
         stimulus.check_load(only_moved=True)
         self._last_completed = key
-        return self._at_table_supply(dut, measured)
-
-    def _at_table_supply(self, dut: Dut, measured: Measured) -> Measured:
-        """Where the limits move with the supply: the value as it would be at exactly the table's supply."""
-        part, per_vdd = self._job.part, dut.setup.limit.per_vdd
-        if measured.value is None or not per_vdd:
-            return measured
-        error = self._bench.read_back.error(part.supply, part.ground)
-        supply = self._bench.stimulus.nominal()[part.supply] + error.value
-        excess = supply - (part.guide(dut.setup.name, self._temp).vdd or 0.0)
-        uncertainty = (measured.uncertainty or 0.0) + abs(per_vdd) * error.uncertainty
-        return measured._replace(value=measured.value - per_vdd * excess, uncertainty=uncertainty)
+        return at_table_supply(dut, measured)
 
     def _record(self, key: Key, inputs: Inputs, measured: Measured, verdict: Verdict | None = None) -> Result:
         """Without a `verdict`, the value is judged against its limits."""

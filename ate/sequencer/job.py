@@ -182,6 +182,7 @@ class Job:
             volts = pin_volts(part.taps, setup.ready.state)
             setup.names |= {pin: volts[pin] for pin in (*part.taps, part.supply) if pin in volts}
             if setup.limit.per_vdd:
+                setup.table_supply = setup.limit.vdd or 0.0
                 setup.limit = part.guide(name, temp, {**results, "VDD": setup.names[part.supply]})
         if entry.method.expect:
             low, *typical, high = sorted(map(setup.value, entry.method.expect))

@@ -65,7 +65,7 @@ class TrayChipTest(ChipTest):
         return key in self._cleared
 
     def suspect(self, key: Key, fault: str) -> None:
-        """It has failed that test in a gang, beside chips that passed."""
+        """It has failed that test in a gang, and then done otherwise in the same gang."""
         self._gang_faults[key] = fault
 
     def interrupt(self, fault: InstrumentError | StoppedError) -> None:
@@ -83,7 +83,7 @@ class TrayChipTest(ChipTest):
         elif key in self._gang_faults and result.verdict in (Verdict.PASS, Verdict.INFO):
             # Measuring again never undoes a failed trial. But a chip is blamed only for what it does alone.
             result.verdict = Verdict.NOT_RUN
-            result.note = f"may be erratic: it passed alone, but beside other chips {self._gang_faults[key]}"
+            result.note = f"may be erratic: it passed alone, but in one of two runs beside other chips {self._gang_faults[key]}"
         return [result, *extras]
 
     def _take(self, key: Key, dut: Dut) -> Measured:
