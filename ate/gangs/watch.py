@@ -27,10 +27,11 @@ class Arrival(NamedTuple):
 def threshold_for(dut: Dut, pin: str, level: str, state: State) -> float:
     """An output that passes this is at that level by the meter's rule too. Raises `UnableError` if no line can."""
     wiring, is_high = dut.bench.wiring, level == HIGH
-    clear = dut.outputs.decision_in(pin, state).clear_level(is_high)
+    decision = dut.outputs.decision_in(pin, state)
+    clear = decision.clear_level(is_high)
     error = threshold_error(wiring, clear)
     volts = clear + error if is_high else clear - error
-    if abs(volts) > threshold_reach(wiring):
+    if abs(volts) > threshold_reach(wiring) or abs(volts - decision.level) + error > decision.swing:
         raise UnableError(f"a digital line cannot tell {pin} {level} at {volts:.3g} V")
     return volts
 

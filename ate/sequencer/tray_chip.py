@@ -83,7 +83,10 @@ class TrayChipTest(ChipTest):
         elif key in self._gang_faults and result.verdict in (Verdict.PASS, Verdict.INFO):
             # Measuring again never undoes a failed trial. But a chip is blamed only for what it does alone.
             result.verdict = Verdict.NOT_RUN
-            result.note = f"may be erratic: it passed alone, but in one of two runs beside other chips {self._gang_faults[key]}"
+            fault = self._gang_faults[key]
+            result.note = (
+                f"may be erratic: it passed alone, but in one of two runs beside other chips {fault}"
+            )
         return [result, *extras]
 
     def _take(self, key: Key, dut: Dut) -> Measured:
