@@ -80,7 +80,7 @@ class Limits:
 
     def guide(self, name: str, temp_c: float, measured: Mapping[str, float]) -> Limit:
         """The limit in force, or else the nearest band's."""
-        nominal = VDD not in measured and not any(need in measured for need in self.needs[name])
+        nominal = VDD not in measured and self.needs[name].isdisjoint(measured)
         if nominal and (name, temp_c) in self._nominal:
             return self._nominal[name, temp_c]
         limit = self.work_out(nearest_row(self.rows[name], temp_c), temp_c, measured)

@@ -45,6 +45,7 @@ class Job:
     _switching: dict[float, dict[str, tuple[Focus, Limit]]] = field(default_factory=dict, init=False)
     _unable: dict[float, dict[Key, str]] = field(default_factory=dict, init=False)
     _typicals: dict[tuple[Key, float], float] = field(default_factory=dict, init=False)
+    _common: dict[tuple[Key, float], Setup] = field(default_factory=dict, init=False)
 
     def check(self) -> None:
         """Raise `InputError` for whatever must not be run."""
@@ -129,7 +130,10 @@ class Job:
         self, key: Key, temp: float, results: Mapping[str, float], wiring: Wiring | None = None
     ) -> Setup:
         """`results` are this chip's values of the tests that it needs. `wiring` is by default the test's own."""
-        setup = self._planned(key, temp, results, wiring or self.wiring_of(key))
+        wiring = wiring or self.wiring_of(key)
+        setup = (
+            self._planned(key, temp, results, wiring) if results else self._for_any_chip(key, temp, wiring)
+        )
         method = self.plan.entries[key[0]].method
         if not (method.powered and setup.wiring.bench.by_hand and setup.wiring.stack):
             return setup
@@ -159,6 +163,13 @@ class Job:
                     if (focus := entry.method.focus(setup)) and focus.switches:
                         found[name] = focus, setup.limit
         return self._switching[temp]
+
+    def _for_any_chip(self, key: Key, temp: float, wiring: Wiring) -> Setup:
+        """A test that uses no result is the same for every chip, so its stages are worked out once."""
+        setup = self._common.get((key, temp))
+        if setup is None or setup.wiring is not wiring:
+            setup = self._common[key, temp] = self._planned(key, temp, {}, wiring)
+        return setup
 
     def _planned(self, key: Key, temp: float, results: Mapping[str, float], wiring: Wiring) -> Setup:
         name, cell = key

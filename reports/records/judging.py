@@ -65,5 +65,7 @@ def _is_swamped(value: float, result: Result) -> bool:
     uncertainty = result.uncertainty or 0.0
     if math.isnan(uncertainty):
         return True
+    if uncertainty <= MOST_OF_WINDOW * window(result.low, result.high):
+        return False
     to_nearest = min(abs(value - limit) for limit in (result.low, result.high) if limit is not None)
-    return uncertainty > max(MOST_OF_WINDOW * window(result.low, result.high), to_nearest)
+    return uncertainty > to_nearest

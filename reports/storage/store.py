@@ -10,7 +10,8 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -47,6 +48,7 @@ _CHECKSUMMED = (
 )
 # A result's id is its attempt times this, plus its place. An index would double the pages written per result.
 _PLACES = 1_000_000
+_FAULTS = (sqlite3.Error, OSError, UnicodeError, msgspec.MsgspecError)
 
 
 def _plain(value: Any) -> Any:
@@ -68,15 +70,22 @@ def encode(record: msgspec.Struct) -> str:
     return _json(record).decode()
 
 
-@contextmanager
-def _explained(path: Path, action: str) -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.Error, OSError, UnicodeError, msgspec.MsgspecError) as error:
-        cause = getattr(error, "strerror", None) or str(error)
-        if isinstance(error, msgspec.DecodeError) or type(error) is sqlite3.DatabaseError:
-            cause = f"it is damaged, or not a results file ({cause})"
-        raise StoreError(f"{path}: cannot {action}: {cause}") from error
+@dataclass(slots=True)
+class _Explained:
+    """Turns a block's errors into a `StoreError`. It is entered for each result, and a generator would cost more."""
+
+    path: Path
+    action: str
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, _FAULTS):
+            cause = getattr(error, "strerror", None) or str(error)
+            if isinstance(error, msgspec.DecodeError) or type(error) is sqlite3.DatabaseError:
+                cause = f"it is damaged, or not a results file ({cause})"
+            raise StoreError(f"{self.path}: cannot {self.action}: {cause}") from error
 
 
 def _connect(path: Path, query: str) -> sqlite3.Connection:
@@ -154,7 +163,7 @@ class Store:
     def create(cls, folder: Path, run: Run, name: str = FILE_NAME) -> Self:
         """Start a store for `run` in `folder`, which is made if need be. A file called `name` is never replaced."""
         path = folder / name
-        with _explained(path, "create it"):
+        with _Explained(path, "create it"):
             record = encode(run)
             folder.mkdir(parents=True, exist_ok=True)
             with (
@@ -172,12 +181,12 @@ class Store:
     def open(cls, folder_or_file: Path, write: bool = False) -> Self:
         """Open a run's folder or its file. With `write`, more attempts can be added."""
         path = Path(folder_or_file)
-        with _explained(path, "open it"):
+        with _Explained(path, "open it"):
             if path.is_dir():
                 path /= FILE_NAME
             if not path.is_file():
                 raise StoreError(f"{path}: no such file; give a run's folder or its {FILE_NAME}")
-        with _explained(path, "open it"):
+        with _Explained(path, "open it"):
             run = _inspect(path)
             if write:
                 if is_derived(run):
@@ -193,7 +202,7 @@ class Store:
 
     def close(self) -> None:
         """Add the checksum and fold the log into the file, so that it stands alone."""
-        with self._lock, _explained(self.path, "close it"), closing(self._db):
+        with self._lock, _Explained(self.path, "close it"), closing(self._db):
             if self._writing:
                 self._writing = False
                 with suppress(sqlite3.OperationalError), self._db:  # on a full disk it gets no checksum
@@ -205,13 +214,13 @@ class Store:
                     self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY")
 
     def update(self, run: Run) -> None:
-        with self._lock, _explained(self.path, "save the run"):
+        with self._lock, _Explained(self.path, "save the run"):
             self._durably("UPDATE run SET record = ?", encode(run))
             self.run = run
 
     def begin(self, unit: Unit) -> int:
         """Start an attempt, which supersedes any at the same unit. Until it is finished it cannot read as a pass."""
-        with self._lock, _explained(self.path, f"save chip {unit.serial!r}"), self._db:
+        with self._lock, _Explained(self.path, f"save chip {unit.serial!r}"), self._db:
             same = (unit.serial, _json(unit.key).decode())
             self._db.execute("BEGIN")
             query = "UPDATE attempts SET superseded = 1 WHERE serial = ? AND key = ?"
@@ -226,7 +235,7 @@ class Store:
 
     def add(self, attempt: int, result: Result) -> None:
         """Save a result. Once this returns, it outlives the process."""
-        with self._lock, _explained(self.path, f"save {result.parameter}"):
+        with self._lock, _Explained(self.path, f"save {result.parameter}"):
             key = attempt * _PLACES + self._count(attempt)
             record = encode(replace(result, plot=None))
             plot = _pack(result.plot) if result.plot else None
@@ -236,7 +245,7 @@ class Store:
 
     def finish(self, attempt: int, unit: Unit) -> None:
         """Save the verdict. Once this returns, it and all before it outlive a loss of power."""
-        with self._lock, _explained(self.path, f"save the verdict on chip {unit.serial!r}"):
+        with self._lock, _Explained(self.path, f"save the verdict on chip {unit.serial!r}"):
             missing = len(unit.results) > self._count(attempt)
             if unit.verdict == Verdict.PASS:
                 saved = overall(Verdict(name) for (name,) in self._results(attempt, "DISTINCT verdict"))
@@ -274,7 +283,7 @@ class Store:
         query += " ORDER BY id LIMIT 1"
         attempt = 0
         while True:
-            with self._lock, _explained(self.path, "read it"):
+            with self._lock, _Explained(self.path, "read it"):
                 rows = self._db.execute(query, {"after": attempt, "serial": serial}).fetchall()
                 if not rows:
                     return
@@ -289,19 +298,19 @@ class Store:
 
     def attempts(self, unit: Unit) -> list[Unit]:
         """Every attempt at this unit, without results."""
-        with self._lock, _explained(self.path, "read it"):
+        with self._lock, _Explained(self.path, "read it"):
             query = "SELECT record FROM attempts WHERE serial = ? AND key = ? ORDER BY id"
             rows = self._db.execute(query, (unit.serial, _json(unit.key).decode())).fetchall()
             return [msgspec.json.decode(record, type=Unit) for (record,) in rows]
 
     def last_results(self, unit: Unit) -> list[Result]:
         """The results of the last attempt at this unit, without plots."""
-        with self._lock, _explained(self.path, "read it"):
+        with self._lock, _Explained(self.path, "read it"):
             return self._load_results(self._last_attempt(unit), plots=False)
 
     def reopen(self, unit: Unit) -> int:
         """Take up the attempt at this unit that a killed process left unfinished, for `add` and `finish`."""
-        with self._lock, _explained(self.path, f"save chip {unit.serial!r}"):
+        with self._lock, _Explained(self.path, f"save chip {unit.serial!r}"):
             attempt = self._last_attempt(unit)
             if self._db.execute("SELECT finished FROM attempts WHERE id = ?", (attempt,)).fetchone()[0]:
                 raise StoreError(f"{self.path}: the test of chip {unit.serial!r} is finished")
