@@ -21,6 +21,7 @@ from reports.analysis.statistics import (
     chance_of_so_many,
     deviation,
     part_average,
+    quantiles,
     worst_cpk,
 )
 from reports.analysis.tally import ChipId, ChipOutcome, chip_of, judged
@@ -71,8 +72,7 @@ class ParameterStatistics:
         """For each block of values in the order tested: its middle, and its 10th, 50th and 90th percentile."""
         values = self.distribution.values
         return [
-            (float(block.mean()) + 1, *map(float, np.quantile(values[block], _TREND_QUANTILES)))
-            for block in _blocks(self.count)
+            (_middle(block), *quantiles(values[block], _TREND_QUANTILES)) for block in _blocks(self.count)
         ]
 
 
@@ -124,6 +124,11 @@ def _blocks(count: int) -> list[NDArray[np.int64]]:
     """Places cut into runs of about equal length. Empty if there would be too few for a trend."""
     number = min(_MOST_BLOCKS, count // _FEWEST_IN_BLOCK, math.isqrt(count) // 2)
     return np.array_split(np.arange(count, dtype=np.int64), number) if number > 1 else []
+
+
+def _middle(block: NDArray[np.int64]) -> float:
+    """Counted from 1."""
+    return float(block[0] + block[-1]) / 2 + 1
 
 
 def parameters(data: DataSet) -> list[list[ParameterStatistics]]:
@@ -186,7 +191,7 @@ class LotAnalysis:
         blocks = _blocks(len(tally.firsts))
         if not blocks:
             return None
-        middles = [float(block.mean()) + 1 for block in blocks]
+        middles = [_middle(block) for block in blocks]
         series = []
         for name, outcomes in (("first pass", tally.firsts), ("final", tally.chips)):
             passed = np.array([outcomes[chip].verdict == Verdict.PASS for chip in tally.firsts])

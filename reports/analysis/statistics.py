@@ -1,7 +1,7 @@
 """Margins, process capability, unequal shares, and part average testing after AEC-Q001."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,13 @@ def deviation(values: Values) -> float | None:
     if len(values) < 2:
         return None
     return float(np.std(values - values[0], ddof=1))  # shifted, so that equal values give exactly 0
+
+
+def quantiles(values: Values, shares: Sequence[float]) -> list[float]:
+    """Interpolated at position 1 + (n - 1)p. `np.quantile` does the same, but is slow on a few values."""
+    places = np.multiply(shares, len(values) - 1)
+    found: list[float] = np.interp(places, np.arange(len(values)), np.sort(values)).tolist()
+    return found
 
 
 def cpk(values: Values, low: float | None, high: float | None) -> float | None:
@@ -95,12 +102,12 @@ def part_average(
 ) -> Pat | None:
     """Dynamic limits from the values of passing chips, and who is outside them. None for too few values.
 
-    Quartiles are interpolated at position 1 + (n - 1)p. Where most readings are equal the robust sigma is 0,
-    so a value must also differ from the median by more than the uncertainties of the two together.
+    Where most readings are equal the robust sigma is 0, so a value must also differ from the median by more
+    than the uncertainties of the two together.
     """
     if len(values) < FEWEST_FOR_PAT:
         return None
-    first, median, third = map(float, np.quantile(values, (0.25, 0.5, 0.75), method="linear"))
+    first, median, third = quantiles(values, (0.25, 0.5, 0.75))
     sigma = (third - first) / _QUARTILE_SIGMAS
     uncertainty = np.zeros_like(values) if uncertainty is None else uncertainty
     usual = float(np.median(uncertainty))

@@ -1,6 +1,7 @@
 """results.csv, units.csv and the JSON export."""
 
 import csv
+from functools import lru_cache
 from typing import TextIO
 
 from reports.analysis.summary import verdict_of
@@ -12,6 +13,7 @@ _RESULT = ["parameter", "cell", "value", "unit", "low", "high", "uncertainty", "
 _MORE = ["simulated", "attempt", "soft_bin", "bin_name", "station", "operator", "repeat", "conditions"]
 
 
+@lru_cache(maxsize=4096)  # the same names, units and notes come in every chip's rows
 def inert(cell: str) -> str:
     """Text that a spreadsheet will not run as a formula. Numbers do not come through here."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r") else cell

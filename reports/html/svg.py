@@ -60,7 +60,7 @@ class PlotAxis:
         self.title = escape(f"{name} ({unit})" if unit else name)
 
     def __call__(self, value: float) -> float:
-        share = (value - self._least) / (self._most - self._least)
+        share = (float(value) - self._least) / (self._most - self._least)  # numpy's floats round slowly
         return round(self._start + share * (self._end - self._start), 1)
 
     def label(self, tick: float) -> str:

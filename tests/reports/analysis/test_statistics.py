@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from reports.analysis.statistics import Share, chance_of_so_many, cpk, part_average
+from reports.analysis.statistics import Share, chance_of_so_many, cpk, part_average, quantiles
 
 # Synthetic, in tenths of a millivolt above 4.2 V. The rules are those of the Automotive Electronics Council's
 # AEC-Q001 Rev D, for which no worked example was found: the answers were computed apart from this code.
@@ -57,3 +57,9 @@ def test_one_step_of_a_quantised_value_is_no_outlier():
 )
 def test_the_chance_of_so_many(own, others, chance):
     assert chance_of_so_many(Share(*own), Share(*others)) == pytest.approx(chance)
+
+
+@pytest.mark.parametrize("count", [1, 2, 10, len(VOLTS)])
+def test_quantiles_are_numpys(count):
+    shares = (0, 0.1, 0.25, 0.5, 0.9, 1)
+    assert quantiles(VOLTS[:count], shares) == pytest.approx(np.quantile(VOLTS[:count], shares), rel=1e-14)
