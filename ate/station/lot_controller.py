@@ -4,7 +4,9 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -18,14 +20,14 @@ from ate.runs.session import Session
 from ate.sequencer.handler import Handler
 from ate.sequencer.thermal import at_room
 from ate.sequencer.watcher import Outcome, Watcher
+from ate.station.counts import LotCounts
+from ate.station.single_sockets import SingleSocketsState
 from ate.station.state import LeadPrompt, StationState
-from reports.analysis.tally import Tally
+from ate.station.trays import TraysState
 from reports.errors import StoreError
 from reports.records import Result, Run, Unit, Verdict
-from reports.records.bins import with_partial_bin
-from reports.storage.store import FILE_NAME, Store
 
-SIM_CHIP_S = 1.5  # a simulated chip is slowed to this, or its progress could not be seen
+SIM_CHIP_S = 1.5  # a simulated chip, or a whole tray, is slowed to this, or its progress could not be seen
 _POLL_S = 0.02
 _JOIN_S = 0.1
 
@@ -42,13 +44,12 @@ class LotController(Handler, Watcher):
         if not reaches_temp:
             raise InputError(f"{request.bench}: has no chamber, so a station tests only at room temperature")
         self.chip_s = SIM_CHIP_S if session.sim else 0.0
-        self._state = StationState(
-            session.record, request.sites, len(session.job.selected), str(session.folder)
-        )
+        self._state = _state_for(session)
         self._lock = threading.Lock()
         self._stop = threading.Event()
         self._closed = False
-        self._scanned: dict[int, str] = {}  # serials that their sites have yet to take
+        self._scanned: dict[int, Sequence[str | None]] = {}  # serials that their sites have yet to take
+        self._unpaced: Counter[int] = Counter()  # each site's results since it was last slowed down
         self._workers: dict[int, threading.Thread] = {}
         self._prompts = 0
         self._error: Exception | None = None
@@ -87,8 +88,37 @@ class LotController(Handler, Watcher):
 
     def start(self, serial: str, retest: bool = False) -> None:
         with self._lock:
+            if not isinstance(self._state, SingleSocketsState):
+                raise InputError("this station tests whole trays, so no chip starts alone")
             site = self._state.start(serial, retest)
-            self._scanned[site] = self._state.sites[site].serial
+            self._scanned[site] = [self._state.sites[site].serial]
+
+    def mark_socket(self, site: int, socket: int) -> None:
+        with self._trays() as trays:
+            trays.mark(site, socket)
+
+    def scan_socket(self, serial: str, retest: bool = False) -> None:
+        with self._trays() as trays:
+            trays.scan(serial, retest)
+
+    def leave_empty(self) -> None:
+        with self._trays() as trays:
+            trays.leave_empty()
+
+    def clear_tray(self, site: int) -> None:
+        with self._trays() as trays:
+            trays.clear(site)
+
+    def start_tray(self, site: int) -> None:
+        with self._trays() as trays:
+            self._scanned[site] = trays.start(site)
+
+    @contextmanager
+    def _trays(self) -> Iterator[TraysState]:
+        if not isinstance(self._state, TraysState):
+            raise InputError("this station has no tray")
+        with self._lock:
+            yield self._state
 
     def leads_moved(self, prompt: int) -> None:
         with self._lock:
@@ -118,9 +148,9 @@ class LotController(Handler, Watcher):
         state, folder = self._state, self.session.folder
         try:
             self.session = session or Session(replace(self.session.request, resume=True, out=folder))
-            tally = _tally(folder)
+            counts = LotCounts.read(folder)
             with self._lock:
-                state.tally = tally
+                state.resume(counts)
             self.session.run(self, self._stop.is_set, self)
         except Exception as error:
             if not isinstance(error, InputError | BenchBusyError | StoreError):
@@ -132,13 +162,21 @@ class LotController(Handler, Watcher):
             with self._lock:
                 self._scanned.clear()
                 self._workers.clear()
-                for site in state.sites:
+                for site in state.site_numbers:
                     state.release(site)
                 state.phase = "stopped"
 
     # The handler.
 
     def load(self, site: int, serial: str | None) -> str | None:
+        serials = self._wait_for_start(site)
+        return serials[0] if serials else None
+
+    def load_tray(self, site: int, serials: Sequence[str | None]) -> Sequence[str | None]:
+        return self._wait_for_start(site)
+
+    def _wait_for_start(self, site: int) -> Sequence[str | None]:
+        """The serial in each of the site's sockets, or none at all if the session is ending."""
         while not self._stop.is_set():
             with self._lock:
                 self._workers[site] = threading.current_thread()
@@ -146,7 +184,7 @@ class LotController(Handler, Watcher):
                 # instrument is still on, so the others must not wait here for ever.
                 if not all(worker.is_alive() for worker in self._workers.values()):
                     self._state.phase = "stopping"
-                    return None
+                    return []
                 if site in self._scanned:
                     return self._scanned.pop(site)
             self.session.scheduler.idle()
@@ -170,7 +208,7 @@ class LotController(Handler, Watcher):
 
     def sort(self, unit: Unit) -> None:
         with self._lock:
-            self._state.release(unit.site)
+            self._state.sort(unit)
 
     # The watcher.
 
@@ -180,11 +218,19 @@ class LotController(Handler, Watcher):
             if not self._stop.is_set():
                 self._state.phase = "running"
         if run.simulated:
-            self.say("SIMULATED bench and chips: nothing real is measured.")
+            super().say("SIMULATED bench and chips: nothing real is measured.")  # the page has its banner
+
+    def say(self, text: str) -> None:
+        if isinstance(self._state, TraysState):
+            with self._lock:
+                # A notice names a socket and not its tray, but it comes from that site's own thread.
+                sites = {worker: site for site, worker in self._workers.items()}
+                self._state.notice(sites.get(threading.current_thread()), text)
+        super().say(text)
 
     def settling(self, site: int, temp: float) -> None:
         with self._lock:
-            self._state.sites[site].detail = f"Settling at {temp:g} °C"
+            self._state.settling(site, f"Settling at {temp:g} °C")
 
     def began(self, unit: Unit) -> None:
         with self._lock:
@@ -193,8 +239,12 @@ class LotController(Handler, Watcher):
     def measured(self, unit: Unit, result: Result) -> None:
         with self._lock:
             self._state.measured(unit, result)
+            chips = self._state.chips_under_test(unit.site)
         if result.verdict is not Verdict.NOT_RUN:
-            self._slow_down()
+            self._unpaced[unit.site] += 1
+            if self._unpaced[unit.site] >= chips:  # so a tray is slowed by as much as one chip is
+                self._unpaced[unit.site] = 0
+                self._slow_down()
 
     def _slow_down(self) -> None:
         """Spend one test's share of `chip_s`, while the other sites go on."""
@@ -219,13 +269,12 @@ class LotController(Handler, Watcher):
             print(outcome.fault, file=sys.stderr, flush=True)
         for text in dangers:
             print(text, file=sys.stderr, flush=True)
-        self.say(f"Stopped. Report: {folder / 'report.html'}")
+        super().say(f"Stopped. Report: {folder / 'report.html'}")
 
 
-def _tally(folder: Path) -> Tally:
-    tally = Tally()
-    if (folder / FILE_NAME).exists():
-        with Store.open(folder) as store:
-            for unit in store.units(plots=False, superseded=True):
-                tally.add(with_partial_bin(store.run, unit))
-    return tally
+def _state_for(session: Session) -> StationState:
+    tests, folder = len(session.job.selected), str(session.folder)
+    sockets = [wiring.bench.sockets for wiring in session.work.wirings]
+    if any(sockets):
+        return TraysState(session.record, sockets, tests, folder)
+    return SingleSocketsState(session.record, len(sockets), tests, folder)

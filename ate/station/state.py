@@ -1,31 +1,16 @@
 """What the page shows. It is all kept here, so that a reload loses nothing. The caller does the locking."""
 
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from ate.errors import InputError, RetestError
-from ate.files.serials import checked_serial
-from reports import units
-from reports.analysis.tally import Tally
-from reports.records import Result, Run, Unit, Verdict
-from reports.records.bins import CONTACT_BIN, PARTIAL_WARNING
+from ate.station.counts import LotCounts
+from reports.records import Result, Run, Unit
+from reports.records.bins import PARTIAL_WARNING
 
 Phase = Literal["connecting", "running", "stopping", "stopped"]
-CardState = Literal["empty", "busy", "pass", "partial", "fail", "untested"]
-_STATE_OF_VERDICT: dict[Verdict, CardState] = {Verdict.PASS: "pass", Verdict.FAIL: "fail"}
 _FAILURES_SHOWN = 5
-
-
-@dataclass
-class SiteCard:
-    """What the page shows of one site."""
-
-    state: CardState = "empty"
-    serial: str = ""
-    attempt: int = 1
-    done: int = 0  # results so far
-    bin: str = ""
-    detail: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,74 +25,58 @@ class LeadPrompt:
     picture: str  # SVG
 
 
-class StationState:
-    """The sites, the yield and the faults of one lot."""
+class StationState(ABC):
+    """The yield and the faults of one lot, and which site is marked. A subclass keeps what is in the sites."""
 
     def __init__(self, run: Run, sites: int, tests: int, folder: str) -> None:
         self.run, self.tests, self.folder = run, tests, folder
-        self.sites = {number: SiteCard() for number in range(1, sites + 1)}
+        self.site_numbers = range(1, sites + 1)
         self.next_site = 1  # the site that the next serial goes to
-        self.tally = Tally()
+        self.counts = LotCounts()
         self.phase: Phase = "connecting"
         self.fault = ""
         self.dangers: list[str] = []
         self.leads: LeadPrompt | None = None
-        self._finished: dict[int, Unit] = {}  # not shown yet: a retest may follow, or the power be on
+
+    @abstractmethod
+    def is_busy(self, site: int) -> bool:
+        """Whether it may be powered."""
+
+    @abstractmethod
+    def chips_under_test(self, site: int) -> int:
+        """How many are being tested together, on a busy site."""
+
+    @abstractmethod
+    def settling(self, site: int, text: str) -> None: ...
+
+    @abstractmethod
+    def began(self, unit: Unit) -> None: ...
+
+    @abstractmethod
+    def measured(self, unit: Unit, result: Result) -> None: ...
+
+    @abstractmethod
+    def finished(self, unit: Unit) -> None:
+        """Its verdict is not shown yet: a retest may follow, or the power be on."""
+
+    @abstractmethod
+    def sort(self, unit: Unit) -> None:
+        """The sequencer is done with this chip."""
+
+    @abstractmethod
+    def release(self, site: int) -> None:
+        """Its chips may be taken out: show their verdicts."""
+
+    def resume(self, counts: LotCounts) -> None:
+        """A session begins, with these counts of the lot so far."""
+        self.counts = counts
 
     def choose(self, site: int) -> None:
-        if site not in self.sites:
-            raise InputError(f"there is no site {site}")
-        if self.sites[site].state == "busy":
-            raise InputError(f"site {site} is busy")
+        self._require_free(site)
         self.next_site = site
 
-    def start(self, text: str, retest: bool) -> int:
-        """Give a serial to the next site, and return that site."""
-        serial, site = checked_serial(text), self.next_site
-        if self.phase != "running":
-            raise InputError(f"the line is {self.phase}")
-        holding = [number for number, card in self.sites.items() if card.serial == serial]
-        for number in holding:
-            if self.sites[number].state == "busy":
-                raise InputError(f"{serial} is being tested on site {number}")
-        if self.sites[site].state == "busy":
-            raise InputError(f"no site is free for {serial}; scan it again when one is")
-        earlier = self.tally.chips.get((self.run.lot, serial))
-        if earlier and not retest:
-            raise RetestError(f"{serial} was tested before: {earlier.verdict}, bin {earlier.bin}")
-        for number in holding:  # its old verdict no longer counts, wherever it is shown
-            self.sites[number] = SiteCard()
-        self.sites[site] = SiteCard("busy", serial, detail="Starting")
-        self._move_on()
-        return site
-
-    def began(self, unit: Unit) -> None:
-        self._finished.pop(unit.site, None)
-        self.sites[unit.site] = SiteCard("busy", unit.serial, unit.attempt, detail="Starting")
-
-    def measured(self, unit: Unit, result: Result) -> None:
-        site = self.sites[unit.site]
-        site.done, site.detail = len(unit.results), f"{units.label(result)} {units.reading(result)}"
-
-    def finished(self, unit: Unit) -> None:
-        self.tally.add(unit)
-        self._finished[unit.site] = unit
-
-    def release(self, number: int) -> None:
-        """The chip may be taken out: show its verdict."""
-        site = self.sites[number]
-        if unit := self._finished.pop(number, None):
-            site.state = _STATE_OF_VERDICT.get(unit.verdict, "untested")
-            site.bin, site.detail = f"Bin {unit.bin} · {unit.bin_name}", _cause(unit)
-            if site.state == "pass" and self.run.partial:
-                site.state = "partial"
-                site.detail = f"Passed {', '.join(self.run.only)}. The rest of the plan was not run."
-        elif site.state == "busy":
-            site.state, site.detail = "untested", "The line stopped before this chip had a verdict."
-        self._move_on()
-
     def view(self) -> dict[str, Any]:
-        run, tally = self.run, self.tally
+        run, tally = self.run, self.counts.tally
         facts = {"Lot": run.lot, "Operator": run.operator, "Station": run.station}
         return {
             "part": run.part,
@@ -123,12 +92,25 @@ class StationState:
             "leads": self.leads and asdict(self.leads),
             "next": self.next_site,
             "tests": self.tests,
-            "sites": [asdict(site) for site in self.sites.values()],
             "first_pass": tally.first_pass,
             "final": tally.final,
             "unjudged": len(tally.chips) - len(tally.firsts),
             "failures": tally.top_failures(_FAILURES_SHOWN),
         }
+
+    def _require_running(self) -> None:
+        if self.phase != "running":
+            raise InputError(f"the line is {self.phase}")
+
+    def _require_free(self, site: int) -> None:
+        if site not in self.site_numbers:
+            raise InputError(f"there is no site {site}")
+        if self.is_busy(site):
+            raise InputError(f"site {site} is busy")
+
+    def _require_untested(self, serial: str) -> None:
+        if earlier := self.counts.tally.chips.get((self.run.lot, serial)):
+            raise RetestError(f"{serial} was tested before: {earlier.verdict}, bin {earlier.bin}")
 
     def _move_on(self) -> None:
         """Mark the first free site, starting from the marked one.
@@ -136,23 +118,9 @@ class StationState:
         The mark leaves only a busy site. Otherwise it could move after the operator has loaded a chip, and before
         the chip is scanned.
         """
-        from_mark = [number for number in self.sites if number >= self.next_site]
-        before_mark = [number for number in self.sites if number < self.next_site]
+        from_mark = [number for number in self.site_numbers if number >= self.next_site]
+        before_mark = [number for number in self.site_numbers if number < self.next_site]
         for number in from_mark + before_mark:
-            if self.sites[number].state != "busy":
+            if not self.is_busy(number):
                 self.next_site = number
                 return
-
-
-def _cause(unit: Unit) -> str:
-    """Why the chip did not pass, for the operator."""
-    if unit.verdict is Verdict.PASS:
-        return ""
-    result = next((result for result in unit.results if result.verdict is unit.verdict), None)
-    if result is None:
-        return ""
-    if unit.bin == CONTACT_BIN:
-        return f"Reseat the chip and scan it again. {result.note}"
-    if result.value is None:
-        return f"{units.label(result)}: {result.note}"
-    return f"{units.label(result)}: {units.reading(result)} ({units.limits(result)}) {result.note}".rstrip()

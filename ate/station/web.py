@@ -27,13 +27,18 @@ _HEADERS = {
 }
 
 
-class _Start(msgspec.Struct, forbid_unknown_fields=True):
+class _Scan(msgspec.Struct, forbid_unknown_fields=True):
     serial: str
     retest: bool = False
 
 
 class _Choice(msgspec.Struct, forbid_unknown_fields=True):
     site: int
+
+
+class _Socket(msgspec.Struct, forbid_unknown_fields=True):
+    site: int
+    socket: int
 
 
 class _Moved(msgspec.Struct, forbid_unknown_fields=True):
@@ -82,7 +87,7 @@ def make_app(controller: LotController, policy: AccessPolicy) -> Flask:
 
     @app.post("/start")
     def start() -> ResponseReturnValue:
-        body = _body(_Start)
+        body = _body(_Scan)
         controller.start(body.serial, body.retest)
         return controller.view()
 
@@ -106,7 +111,37 @@ def make_app(controller: LotController, policy: AccessPolicy) -> Flask:
         controller.carry_on()
         return controller.view()
 
+    _add_tray_routes(app, controller)
     return app
+
+
+def _add_tray_routes(app: Flask, controller: LotController) -> None:
+    @app.post("/tray/mark")
+    def mark_socket() -> ResponseReturnValue:
+        body = _body(_Socket)
+        controller.mark_socket(body.site, body.socket)
+        return controller.view()
+
+    @app.post("/tray/scan")
+    def scan_socket() -> ResponseReturnValue:
+        body = _body(_Scan)
+        controller.scan_socket(body.serial, body.retest)
+        return controller.view()
+
+    @app.post("/tray/leave-empty")
+    def leave_empty() -> ResponseReturnValue:
+        controller.leave_empty()
+        return controller.view()
+
+    @app.post("/tray/clear")
+    def clear_tray() -> ResponseReturnValue:
+        controller.clear_tray(_body(_Choice).site)
+        return controller.view()
+
+    @app.post("/tray/start")
+    def start_tray() -> ResponseReturnValue:
+        controller.start_tray(_body(_Choice).site)
+        return controller.view()
 
 
 @contextmanager

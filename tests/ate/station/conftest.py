@@ -23,7 +23,17 @@ class Driven(LotController):
         return self.until(lambda view: view["phase"] == phase)
 
     def settled(self):
+        if "trays" in self.view():
+            return self.until(lambda view: all(tray["stage"] != "busy" for tray in view["trays"]))
         return self.until(lambda view: all(site["state"] != "busy" for site in view["sites"]))
+
+    def fill(self, *serials):
+        """Scan these from the marked socket on. None leaves one empty."""
+        for serial in serials:
+            if serial is None:
+                self.leave_empty()
+            else:
+                self.scan_socket(serial)
 
     def hold(self):
         """Keep each chip under test, after its first result with the power on."""
@@ -42,7 +52,7 @@ class Driven(LotController):
 
 @pytest.fixture
 def open_lot(tmp_path, tiny_library):
-    """The serial BAD fails VCU by far, OPEN has no contact, and every other passes."""
+    """A serial that begins with BAD fails VCU by far, one with OPEN has no contact, and every other passes."""
     with ExitStack() as stack:
 
         def make(**more):
@@ -53,10 +63,10 @@ def open_lot(tmp_path, tiny_library):
             sim, load = controller.session.sim, controller.session.sim.load
             faults = sim._faults
 
-            def planting(serial, site):
-                sim._planted = sim.population.planted({"VCU": 4.5} if serial == "BAD" else {})
-                sim._faults = Faults(frozenset(["COUT"])) if serial == "OPEN" else faults
-                load(serial, site)
+            def planting(serial, *place):
+                sim._planted = sim.population.planted({"VCU": 4.5} if serial.startswith("BAD") else {})
+                sim._faults = Faults(frozenset(["COUT"])) if serial.startswith("OPEN") else faults
+                load(serial, *place)
 
             sim.load = planting
             stack.enter_context(controller).reaches("running")

@@ -15,6 +15,13 @@ from ate.station.access_policy import AccessPolicy
 from ate.station.web import make_app
 
 TOKEN = "0123456789abcdef"
+TRAY_ROUTES = {  # each with a body that it takes
+    "/tray/mark": {"site": 1, "socket": 1},
+    "/tray/scan": {"serial": "A"},
+    "/tray/leave-empty": {},
+    "/tray/clear": {"site": 1},
+    "/tray/start": {"site": 1},
+}
 
 
 @pytest.fixture
@@ -53,12 +60,43 @@ def test_strangers_and_bad_requests_start_nothing(open_lot):
     assert "default-src 'none'" in reply.headers["Content-Security-Policy"]
 
 
+def test_a_station_without_a_tray_refuses_what_is_for_trays(open_lot):
+    client = make_app(open_lot(), AccessPolicy("127.0.0.1", 0, None)).test_client()
+    for path, body in TRAY_ROUTES.items():
+        reply = client.post(path, json=body)
+        assert (reply.status_code, reply.json["refused"]) == (409, "this station has no tray")
+
+
+def test_a_tray_is_loaded_and_started_by_its_routes(open_lot):
+    controller = open_lot(bench="tray", sites=1, only=["IDD"])
+    client = make_app(controller, AccessPolicy("127.0.0.1", 0, None)).test_client()
+    for path, body, cause in (
+        ("/start", {"serial": "A"}, "whole trays"),
+        ("/tray/mark", {"site": 2, "socket": 1}, "there is no tray 2"),
+        ("/tray/mark", {"site": 1, "socket": 17}, "no socket 17"),
+        ("/tray/scan", {"serial": " "}, "a serial is"),
+        ("/tray/start", {"site": 1}, "no chip has been scanned"),
+        ("/tray/clear", {"site": 1}, "shows no verdicts"),
+    ):
+        assert cause in client.post(path, json=body).json["refused"]
+    assert client.post("/tray/mark", json={"site": 1}).status_code == 400
+
+    client.post("/tray/mark", json={"site": 1, "socket": 3})
+    client.post("/tray/leave-empty", json={})
+    client.post("/tray/scan", json={"serial": "A"})
+    assert client.post("/tray/start", json={"site": 1}).status_code == 200
+    socket = controller.settled()["trays"][0]["sockets"][3]
+    assert (socket["serial"], socket["state"]) == ("A", "partial")
+    assert client.post("/tray/clear", json={"site": 1}).json["trays"][0]["stage"] == "loading"
+    assert client.post("/tray/scan", json={"serial": "A"}).json["retest"]
+
+
 def test_a_token_guards_the_state_and_every_command(open_lot):
     client = make_app(open_lot(), AccessPolicy("0.0.0.0", 0, TOKEN)).test_client()  # which opens no socket
     for wrong in ("", "Bearer ", f"Bearer {TOKEN[:-1]}", f"Bearer {TOKEN}0", "Bearer é"):
         headers = {"Authorization": wrong}
         assert client.get("/state", headers=headers).status_code == 401
-        for path in ("/start", "/choose", "/stop", "/carry-on"):
+        for path in ("/start", "/choose", "/stop", "/carry-on", *TRAY_ROUTES):
             assert client.post(path, json={}, headers=headers).status_code == 401
     for host, status in ((socket.gethostname(), 200), ("192.0.2.1:8600", 200), ("other.example", 403)):
         headers = {"Authorization": f"Bearer {TOKEN}", "Host": host}
