@@ -1,6 +1,7 @@
 """The page in a real browser. Each state leaves a screenshot in the test's temporary folder."""
 
 import os
+import re
 import shutil
 from contextlib import ExitStack
 
@@ -43,9 +44,8 @@ class Screen:
 
 @pytest.fixture
 def screen(browser, open_lot, tmp_path, request):
-    only = getattr(request, "param", [])
     controller, policy = (
-        open_lot(lot="<b>A17", operator="Kim", only=only),
+        open_lot(lot="<b>A17", operator="Kim", **getattr(request, "param", {})),
         AccessPolicy("127.0.0.1", 0, "0123456789abcdef"),
     )
     with policy.listen() as listener, ExitStack() as server, browser.new_context() as context:
@@ -55,7 +55,7 @@ def screen(browser, open_lot, tmp_path, request):
         page.on("console", lambda note: "Content Security" in note.text and problems.append(note.text))
         page.on("request", lambda sent: sent.url.startswith(url.split("#")[0]) or problems.append(sent.url))
         page.goto(url)
-        expect(page.locator("#prompt")).to_have_text("Serial for site 1")
+        expect(page.locator("#prompt")).to_have_text(re.compile("^Serial for (site 1|tray 1, socket 1)$"))
         yield Screen(page, controller, server, tmp_path)
         assert problems == []
 
@@ -132,7 +132,7 @@ def test_an_unreachable_source_is_a_danger_while_the_other_site_waits(screen):
     screen.shows("#lost", "Wrong token")
 
 
-@pytest.mark.parametrize("screen", [["IDD", "VCU"]], indirect=True)
+@pytest.mark.parametrize("screen", [{"only": ["IDD", "VCU"]}], indirect=True)
 def test_a_partial_pass_does_not_look_like_a_good_chip(screen):
     screen.shows("#partial", "Partial run")
     screen.scan("A")
@@ -162,3 +162,107 @@ def test_the_page_leads_through_the_setups(browser, open_lot, tmp_path):
             screen.shot(f"leads{number}")
             page.keyboard.press("Enter")
         expect(screen.one).to_contain_text("PASS")
+
+
+with_trays = pytest.mark.parametrize("screen", [{"bench": "tray"}], indirect=True)
+LAPTOP, NARROW = {"width": 1366, "height": 768}, {"width": 420, "height": 800}
+
+
+def overflow(page):
+    """By how many pixels the page is wider and higher than its window."""
+    return page.evaluate(
+        "[document.documentElement.scrollWidth - innerWidth, document.documentElement.scrollHeight - innerHeight]"
+    )
+
+
+@with_trays
+def test_a_tray_is_loaded_started_and_read(screen):
+    page, controller = screen.page, screen.controller
+    page.set_viewport_size(LAPTOP)
+    tray = page.locator(".tray").first
+    sockets = tray.locator(".socket")
+    expect(tray.locator(".number")).to_have_text([str(number) for number in range(1, 17)])
+    screen.scan("<b>=1+1")
+    screen.scan("WRONG")
+    page.keyboard.press("Delete")
+    screen.scan("<b>=1+1")
+    screen.shows("#message", "SCAN NOT TAKEN: <b>=1+1 is already in tray 1, socket 1")
+    screen.scan("OPEN")
+    screen.shows("#message", "<b>=1+1 was not taken. Check that OPEN is in socket 4.")
+    sockets.nth(1).click()
+    screen.scan("BAD")
+    screen.shows("#prompt", "socket 5")
+    expect(sockets.nth(4)).to_contain_text("NEXT")
+    screen.shot("loading")
+    for number in range(5, 17):
+        screen.scan(f"A17-2026-{number:04}")
+    screen.scan("")
+    screen.shows("#prompt", "start tray 1")
+    page.keyboard.type("HALF")
+    page.keyboard.press("F4")
+    screen.shows("#message", "still in the box")
+    assert controller.view()["trays"][0]["stage"] == "loading"
+
+    page.fill("#serial", "")
+    controller.hold()
+    page.keyboard.press("F4")
+    expect(tray.locator(".status")).to_have_text("TESTING. Do not touch")
+    expect(tray.locator("progress")).not_to_have_attribute("value", "0")
+    expect(tray.locator("button:visible")).to_have_count(0)
+    sockets.first.click()
+    screen.scan("B")
+    screen.shows("#prompt", "tray 2, socket 2")
+    expect(tray).not_to_contain_text(re.compile("PASS|FAIL"))
+    screen.shot("testing")
+
+    controller.let_go()
+    controller.settled()
+    page.reload()
+    expect(sockets.nth(0)).to_contain_text(re.compile(r"✓ PASS.*Bin 1\s+<b>=1\+1"))
+    expect(sockets.nth(1)).to_contain_text(re.compile(r"✗ FAIL.*Bin 2\s+BAD\s+VCU"))
+    expect(sockets.nth(2)).to_contain_text("not scanned")
+    expect(sockets.nth(3)).to_contain_text("Reseat the chip")
+    expect(tray.locator(".status")).to_have_text("✓ PASS 13 ✗ FAIL 2")
+    screen.shot("verdicts")
+    assert overflow(page) == [0, 0]
+    page.set_viewport_size(NARROW)
+    screen.shot("narrow")
+    assert overflow(page)[0] == 0
+    page.set_viewport_size(LAPTOP)
+
+    page.keyboard.press("ArrowUp")
+    page.keyboard.press("ArrowRight")
+    screen.shows("#prompt", "tray 1, socket 2")
+    screen.scan("BAD")
+    screen.shows("#message", "RETEST? BAD was tested before: FAIL, bin 2. Sort the other chips first")
+    expect(sockets.first).to_have_css("background-color", GREY)
+    screen.shot("retest")
+    page.keyboard.press("Enter")
+    expect(tray.locator(".status")).to_have_text("Loading: 1 of 16 scanned")
+    expect(tray).not_to_contain_text(re.compile("PASS|FAIL"))
+
+
+@with_trays
+def test_a_stopped_tray_its_notices_and_a_lost_server(screen):
+    page, controller = screen.page, screen.controller
+    page.set_viewport_size(LAPTOP)
+    tray = page.locator(".tray").first
+    controller.hold()
+    for number in range(16):
+        screen.scan(f"A{number}")
+    screen.shows("#prompt", "start tray 1")
+    tray.locator(".start").click()
+    controller.until(lambda view: view["trays"][0]["progress"])
+    controller.say("<i>Look at the fixture")
+    screen.shows("#notices", "<i>Look at the fixture")
+    page.keyboard.press("Escape")
+    expect(tray.locator(".socket").last).to_contain_text(re.compile("NOT TESTED.*DO NOT SHIP", re.DOTALL))
+    screen.shot("stopped")
+    page.keyboard.press("F2")
+    screen.shows("#prompt", "Serial for tray 2")
+    tray.locator(".clear").click()
+    screen.shows("#prompt", "Serial for tray 1, socket 1")
+    expect(tray).not_to_contain_text("NOT TESTED")
+    expect(page.locator("#serial")).to_be_focused()
+    screen.server.close()
+    expect(tray.locator(".socket").first).to_have_css("background-color", GREY)
