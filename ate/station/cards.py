@@ -13,7 +13,7 @@ _STATE_OF_VERDICT: dict[Verdict, CardState] = {Verdict.PASS: "pass", Verdict.FAI
 
 
 @dataclass
-class Card:
+class SocketCard:
     """One socket, and the chip in it."""
 
     state: CardState = "empty"

@@ -5,7 +5,7 @@ from typing import Any
 
 from ate.errors import InputError
 from ate.files.serials import checked_serial
-from ate.station.cards import Card
+from ate.station.cards import SocketCard
 from ate.station.state import StationState
 from reports import units
 from reports.records import Result, Run, Unit
@@ -14,7 +14,7 @@ from reports.records import Result, Run, Unit
 class SingleSocketsState(StationState):
     def __init__(self, run: Run, sites: int, tests: int, folder: str) -> None:
         super().__init__(run, sites, tests, folder)
-        self.sites = {number: Card() for number in self.site_numbers}
+        self.sites = {number: SocketCard() for number in self.site_numbers}
         self._finished: dict[int, Unit] = {}  # by site
 
     def start(self, text: str, retest: bool) -> int:
@@ -30,8 +30,8 @@ class SingleSocketsState(StationState):
         if not retest:
             self._require_untested(serial)
         for number in holding:  # its old verdict no longer counts, wherever it is shown
-            self.sites[number] = Card()
-        self.sites[site] = Card("busy", serial, detail="Starting")
+            self.sites[number] = SocketCard()
+        self.sites[site] = SocketCard("busy", serial, detail="Starting")
         self._move_on()
         return site
 
@@ -46,7 +46,7 @@ class SingleSocketsState(StationState):
 
     def began(self, unit: Unit) -> None:
         self._finished.pop(unit.site, None)
-        self.sites[unit.site] = Card("busy", unit.serial, unit.attempt, detail="Starting")
+        self.sites[unit.site] = SocketCard("busy", unit.serial, unit.attempt, detail="Starting")
 
     def measured(self, unit: Unit, result: Result) -> None:
         card = self.sites[unit.site]

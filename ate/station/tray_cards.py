@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any, Literal
 
-from ate.station.cards import Card
+from ate.station.cards import SocketCard
 from reports import units
 from reports.records import Result, Run, Unit
 
@@ -15,7 +15,7 @@ class TrayCards:
 
     def __init__(self, sockets: int) -> None:
         self.stage: TrayStage = "loading"
-        self.cards = {socket: Card() for socket in range(1, sockets + 1)}
+        self.cards = {socket: SocketCard() for socket in range(1, sockets + 1)}
         self.mark: int | None = 1  # the socket that takes the next scan; None after the last
         self.detail = ""  # what it is doing, while it is busy
         self.notices: list[str] = []  # of its latest test
@@ -27,9 +27,9 @@ class TrayCards:
     def clear(self) -> None:
         """The next loading begins. All verdicts go at once, or one could be taken for that of a new chip."""
         self.stage = "loading"
-        self.cards = {socket: Card() for socket in self.cards}
+        self.cards = {socket: SocketCard() for socket in self.cards}
 
-    def put(self, card: Card) -> None:
+    def put(self, card: SocketCard) -> None:
         """Fill the marked socket, and mark the next one that is neither scanned nor skipped."""
         socket = self.mark
         assert socket
@@ -44,7 +44,7 @@ class TrayCards:
     def start(self) -> None:
         self.stage, self.detail, self.notices = "busy", "Starting", []
         self.cards = {
-            socket: Card("busy", card.serial) if card.serial else Card()
+            socket: SocketCard("busy", card.serial) if card.serial else SocketCard()
             for socket, card in self.cards.items()
         }
         self.under_test = [socket for socket, card in self.cards.items() if card.serial]
@@ -53,7 +53,7 @@ class TrayCards:
     def began(self, unit: Unit) -> None:
         assert unit.socket
         self._finished.pop(unit.socket, None)
-        self.cards[unit.socket] = Card("busy", unit.serial, unit.attempt)
+        self.cards[unit.socket] = SocketCard("busy", unit.serial, unit.attempt)
         self.under_test = [
             socket for socket, card in self.cards.items() if card.serial and socket not in self._finished
         ]

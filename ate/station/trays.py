@@ -5,7 +5,7 @@ from typing import Any
 
 from ate.errors import InputError
 from ate.files.serials import checked_serial
-from ate.station.cards import Card
+from ate.station.cards import SocketCard
 from ate.station.counts import LotCounts
 from ate.station.state import StationState
 from ate.station.tray_cards import TrayCards
@@ -45,16 +45,16 @@ class TraysState(StationState):
         if not retest and not is_there_already:
             self._require_untested(serial)
         for site, socket in self._places_of(serial):  # its old verdict no longer counts, wherever it is shown
-            self._trays[site].cards[socket] = Card()
+            self._trays[site].cards[socket] = SocketCard()
         if tray.stage == "done":
             tray.clear()
-        tray.put(Card("scanned", serial))
+        tray.put(SocketCard("scanned", serial))
 
     def leave_empty(self) -> None:
         tray = self._marked_tray()
         if tray.stage == "done":  # or one stray key would wipe verdicts that are still needed
             raise InputError(f"tray {self.next_site} still shows its verdicts; clear them first")
-        tray.put(Card("skipped"))
+        tray.put(SocketCard("skipped"))
 
     def clear(self, site: int) -> None:
         """Take the verdicts away, before new chips are put in."""
