@@ -89,6 +89,12 @@ class Threshold(ThresholdKeys, kw_only=True):
         if self.follows:
             confirmation = confirm(self._prober(dut))
             found = self._search(dut)
+        elif self.senses and not self.uses_test_mode(dut.setup):
+            # The two currents that a prober starts by reading serve again, once a search has gone between them.
+            prober = self._prober(dut)
+            found = _search_with(prober)
+            dut.power_up(self.needs(dut.setup))
+            confirmation = confirm(prober if found else self._prober(dut))
         else:
             found = self._search(dut)
             dut.power_up(self.needs(dut.setup))
@@ -128,10 +134,7 @@ class Threshold(ThresholdKeys, kw_only=True):
         """None if it finds nothing, which may be the fault of its short holds or of test mode."""
         if self.uses_test_mode(dut.setup):
             return self._search_in_test_mode(Dut(dut.setup.in_test_mode(), dut.bench, dut.memory))
-        try:
-            return self._prober(dut).measure(fast_search if dut.setup.fast else stepped_sweep)
-        except OutOfReachError:
-            return None
+        return _search_with(self._prober(dut))
 
     def _search_in_test_mode(self, dut: Dut) -> Measured | None:
         dut.power_up(self.needs(dut.setup))
@@ -149,6 +152,13 @@ class Threshold(ThresholdKeys, kw_only=True):
             return prober.measure(lambda prober: plain_search(prober, confirmation.hold))
         except OutOfReachError as error:
             raise Failure(prober.out_of_reach(error)) from None
+
+
+def _search_with(prober: Prober) -> Measured | None:
+    try:
+        return prober.measure(fast_search if prober.dut.setup.fast else stepped_sweep)
+    except OutOfReachError:
+        return None
 
 
 def difference(first: Measured, second: Measured) -> Reading:

@@ -1,9 +1,11 @@
 """Where to try next, and for how long: the datasheet's stepped sweep, the fast search and the plain one."""
 
 import math
+from contextlib import suppress
 
 from ate.methods.search import Bracket, OutOfReachError, bisect, find, sweep
 from ate.methods.threshold.prober import STEPS_PER_WINDOW, Prober
+from ate.methods.threshold.trials import CurrentTrials
 from ate.methods.traces import WIDEST_TICK
 
 SWEEP_STEP_V, SWEEP_MARGIN_V = 1e-3, 10e-3
@@ -45,12 +47,11 @@ def stepped_sweep(prober: Prober) -> Bracket:
 
 def fast_search(prober: Prober) -> Bracket:
     """Look first where most chips switch. A wrong guess costs only time, since both ends get tried."""
+    trials, is_cell = prober.trials, bool(prober.comparator_allowance)
+    if is_cell and isinstance(trials, CurrentTrials):  # a pin takes too few trials to gain by it
+        return _refined(prober, _hurried_search(prober, trials) or _search(prober))
     found = _search(prober)
-    if (
-        prober.axis.keys.measured_delay is None
-        and prober.trials.waits_for_chip
-        and prober.comparator_allowance
-    ):
+    if is_cell and trials.waits_for_chip and prober.axis.keys.measured_delay is None:
         found = _checked_slowly(prober, found)
     return _refined(prober, found)
 
@@ -69,6 +70,22 @@ def plain_search(prober: Prober, hold: float) -> Bracket:
 def _checked_slowly(prober: Prober, found: Bracket) -> Bracket:
     """Short trials mislead if a comparator is slow near its threshold, or samples. So try both sides for longer."""
     prober.plain_hold = prober.trials.hold + prober.comparator_allowance
+    return _tried_again(prober, found)
+
+
+def _hurried_search(prober: Prober, trials: CurrentTrials) -> Bracket | None:
+    """The plan's `delay` is the longest that a current may take to change. None if this chip's is not much quicker."""
+    short_of_limits = prober.axis.window.below - prober.margin - prober.offset
+    found = None
+    with trials.hurried(prober.comparator_delay + _EXTRA_HOLD_S), suppress(OutOfReachError):
+        if _switches_past_limits(prober) and not prober.switches(short_of_limits):
+            found = _search(prober)
+    prober.forget_trials()
+    return None if found is None else _tried_again(prober, found)
+
+
+def _tried_again(prober: Prober, found: Bracket) -> Bracket:
+    """Both sides, with the trials as they are now. If the chip then acts otherwise, the search is repeated."""
     prober.forget_trials()
     around = Bracket(found.below - prober.resolution, found.above + prober.resolution)
     if not prober.switches(around.below) and prober.switches(around.above):

@@ -1,6 +1,7 @@
 """The trials of a threshold search: apply one level, see whether the chip switches, and put it back if so."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from ate.bench.capture import EdgeTrigger
 from ate.bench.meters import FINE_NPLC
@@ -165,6 +166,7 @@ class CurrentTrials(Trials):
         super().__init__(dut, axis)
         self._pin = self.keys.senses or ""
         self.effect = f"a change of the current in {self._pin}"
+        self._wait = axis.delay  # for the current to follow a level
         self.restore()
         at_rest = self._between_bursts(_FIRST_RANGE_A, FINE_NPLC)
         bench_at_rest = dut.bench.meters.ammeter(self._pin, _FIRST_RANGE_A).bench_amps.uncertainty
@@ -182,8 +184,17 @@ class CurrentTrials(Trials):
             raise UnableError(f"what the bench draws hides the change of the current in {self._pin}")
         self._rest_amps, self._end_amps = at_rest.value, at_end.value
 
+    @contextmanager
+    def hurried(self, wait: float) -> Iterator[None]:
+        """Meanwhile the chip gets only this long to follow a level, so a trial may mislead."""
+        self._wait = min(wait, self.axis.delay)
+        try:
+            yield
+        finally:
+            self._wait, self.disturbed = self.axis.delay, True
+
     def _await_rest(self) -> None:
-        self.dut.bench.timer.wait(self.axis.delay)
+        self.dut.bench.timer.wait(self._wait)
 
     def _attempt(self, place: float) -> bool:
         self.apply(place)

@@ -37,3 +37,37 @@ def test_a_single_burst_in_the_long_reading_is_not_thrown_away(simulate, tiny_ed
     """
     library = tiny_edited(('amps = "IDD"', 'amps = "IDD + (8mA if begun and not ended else 0)"'), chip=once)
     assert simulate("TINY", library=library, only=["IDD"], typical=True).result("IDD").verdict != "PASS"
+
+
+def standby_after(enters, leaves):
+    """The HY2131's chip file, with a supply current that follows its cells this late."""
+    state = f"""
+        [states.asleep]
+        enter = [{{ when = "standby", after = "{enters}" }}]
+        leave = [{{ when = "not standby", after = "{leaves}" }}]
+    """
+    return ("ISB if standby else", "ISB if asleep else"), state
+
+
+def test_a_current_that_follows_at_once_is_searched_with_short_holds(simulate):
+    ran = simulate(HY2131, only=["VSB"], typical=True)
+    assert ran.problems() == []
+    assert ran.units[0].bench_s < 32
+
+
+@pytest.mark.parametrize(
+    ("enters", "leaves"),
+    [("450ms", "1ms"), ("1ms", "400ms"), ("120ms", "1ms"), ("1ms", "80ms"), ("170ms", "90ms")],
+)
+@pytest.mark.parametrize(("volts", "verdict"), [(3.333, "PASS"), (3.09, "FAIL"), (3.91, "FAIL")])
+def test_short_holds_do_not_falsify_a_slow_standby(simulate, edited_chip, enters, leaves, volts, verdict):
+    change, state = standby_after(enters, leaves)
+    library = edited_chip(HY2131, change, add=state)
+    result = simulate(HY2131, {"VSB.1": volts}, library=library, only=["VSB"]).result("VSB", 1)
+    assert (result.verdict, result.value) == (verdict, pytest.approx(volts, abs=1.5e-3))
+
+
+def test_a_chip_that_never_leaves_standby_fails(simulate, edited_chip):
+    change, state = standby_after("1ms", "1000s")
+    library = edited_chip(HY2131, change, add=state)
+    assert simulate(HY2131, library=library, only=["VSB"]).result("VSB", 1).verdict == "FAIL"
