@@ -30,6 +30,7 @@ class Stimulus:
         self.route = NO_ROUTE
         self.state = State((), {})
         self.power_up_began = 0.0  # when the first source last left 0 V
+        self.power_up_ended = 0.0  # and when all had been sent their levels
 
     def nominal(self, state: State | None = None) -> dict[str, float]:
         """The voltage that each driven pin is meant to have, by default now."""
@@ -40,6 +41,7 @@ class Stimulus:
         self.connect(needs, find_route(self._wiring, needs, self.route))
         self.power_up_began = self._timer.now()
         self.move(needs.states[0])
+        self.power_up_ended = self._timer.now()
         self.check_load()
 
     def carry_on(self, needs: Needs) -> bool:

@@ -39,7 +39,9 @@ class Dut:
             self.memory.startup = measure_startup(self.setup, self.bench)
         self.bench.stimulus.power_up(needs)
         planned = self.setup.value(self.setup.settings.power_up_delay)
-        self.bench.timer.wait(max(planned, power_up_wait(self.memory.startup, self.setup)))
+        wait = max(planned, power_up_wait(self.memory.startup, self.setup))
+        # The chip has been starting while the sources were asked about their loads.
+        self.bench.timer.wait_until(self.bench.stimulus.power_up_ended + wait)
 
     def power_cycle(self) -> None:
         """This alone is sure to clear a latch or a count."""

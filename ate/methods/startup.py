@@ -131,7 +131,7 @@ class _Watch:
         meters, stimulus, timer = self._bench.meters, self._bench.stimulus, self._bench.timer
         stimulus.power_up(self._needs)
         began = stimulus.power_up_began
-        move_s = timer.now() - began
+        move_s = stimulus.power_up_ended - began
         ammeter = None
         while True:
             for pin, looks in self._looks.items():
@@ -171,7 +171,7 @@ class _Watch:
         stimulus, timer = self._bench.stimulus, self._bench.timer
         stimulus.power_up(needs)
         began = stimulus.power_up_began
-        move_s = timer.now() - began
+        move_s = stimulus.power_up_ended - began
         looks = []
         while True:
             try:

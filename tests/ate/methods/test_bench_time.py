@@ -2,6 +2,8 @@
 
 import pytest
 
+from ate.methods.dut import Dut
+from ate.methods.startup import CAUTIOUS_S
 from instruments.drivers.b2902 import B2902Channel
 
 HY2131 = "HY2131-AF1A"
@@ -71,3 +73,15 @@ def test_a_chip_that_never_leaves_standby_fails(simulate, edited_chip):
     change, state = standby_after("1ms", "1000s")
     library = edited_chip(HY2131, change, add=state)
     assert simulate(HY2131, library=library, only=["VSB"]).result("VSB", 1).verdict == "FAIL"
+
+
+def test_the_check_of_the_loads_is_part_of_the_wait_after_a_power_up(simulate, monkeypatch):
+    waits, power_up = [], Dut.power_up
+
+    def noting(dut, needs):
+        power_up(dut, needs)
+        waits.append(dut.bench.timer.now() - dut.bench.stimulus.power_up_ended)
+
+    monkeypatch.setattr(Dut, "power_up", noting)
+    simulate(HY2131, only=["IDD", "VCL"])
+    assert waits == pytest.approx([CAUTIOUS_S, CAUTIOUS_S])
