@@ -14,6 +14,15 @@ STEP_KEYS = {"hold": "s", "within": "s", "not_before": "s", "pulse": "s", "repea
 CHECK_STEP_KEYS = ("not_before", "pulse", "repeat")
 
 
+class SignOfStart(Struct, forbid_unknown_fields=True, kw_only=True):
+    """A step from rest, and what a chip does about it only once it has started."""
+
+    step: Step
+    until: Outputs
+    set: Step = {}  # what differs from the rest state at power-up, as to keep another detector from answering
+    remove: list[str] = []  # load board components that would make it wait for a long delay
+
+
 class Settings(Struct, forbid_unknown_fields=True, kw_only=True):
     """What holds for every test of a plan."""
 
@@ -22,6 +31,7 @@ class Settings(Struct, forbid_unknown_fields=True, kw_only=True):
     timeout: Formula = 10.0  # how long an output may take before the chip counts as not switching
     current_limit: Formula = 0.01
     power_up_delay: Formula = 0.002
+    signs_of_start: list[SignOfStart] = []  # one for each detector, where the outputs show nothing at rest
 
 
 class OwnLimits(Struct, forbid_unknown_fields=True, kw_only=True):

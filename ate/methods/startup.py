@@ -1,5 +1,6 @@
-"""How long a chip takes to start, seen once at rest. It only ever lengthens the wait, and judges nothing."""
+"""How long a chip takes to start, seen once. It only ever lengthens the plan's wait, and judges nothing."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby, takewhile
@@ -11,9 +12,10 @@ from ate.bench.guard import check_state
 from ate.bench.routing import find_route
 from ate.bench.state import Needs
 from ate.errors import Failure, InputError, OverloadError, RatingError
-from ate.methods.keys import ANY, HIGH, LOGIC, LOW, STEP_KEYS, CommonKeys, Step
+from ate.methods.keys import ANY, HIGH, LOGIC, LOW, STEP_KEYS, CommonKeys, SignOfStart, Step, opposite
 from ate.methods.logic_levels import LogicLevels
 from ate.methods.memory import OutputStart, Startup
+from ate.methods.outputs import OutputWatch
 from ate.methods.setup import Setup
 from instruments.roles import Reading
 
@@ -123,8 +125,10 @@ class _Watch:
                 started_s = max(started_s, looks[-1].time)
                 outputs[pin] = OutputStart(LOW, looks[-1].time - move_s, looks[-1].time - move_s)
 
-        wait_s = _MARGIN * started_s + _MARGIN_S
-        return Startup(wait_s if is_sure else max(wait_s, CAUTIOUS_S), outputs, driven)
+        wait_s = _with_margin(started_s)
+        if not is_sure:
+            wait_s = max(wait_s, min(_with_margin(self._signs_shown_s(started_s)), CAUTIOUS_S))
+        return Startup(wait_s, outputs, driven)
 
     def _record(self) -> float:
         """Power up and watch. Returns how long the power-up move took."""
@@ -185,6 +189,28 @@ class _Watch:
                 return looks, move_s
             timer.wait(_pause(watched_s))
 
+    def _signs_shown_s(self, at_rest_s: float) -> float:
+        """By when each of the plan's signs of a start has come, after a power-up of its own. Infinite if not seen."""
+        times = []
+        for sign in self._setup.settings.signs_of_start:
+            try:
+                times.append(self._time_sign(sign, at_rest_s))
+            except (Failure, InputError, RatingError):  # the chip did not show it, or the bench cannot
+                return math.inf
+        return max(times, default=math.inf)
+
+    def _time_sign(self, sign: SignOfStart, at_rest_s: float) -> float:
+        """The step comes after `at_rest_s`, so that what the outputs do by themselves is not taken for the sign."""
+        stimulus, timer = self._bench.stimulus, self._bench.timer
+        setup = replace(self._setup, keys=CommonKeys(set=sign.set, remove=sign.remove))
+        stepped, outputs = setup.stage(sign.step), OutputWatch(setup, self._bench)
+        stimulus.power_up(setup.needs(stepped, watched=sign.until))
+        timer.wait_until(stimulus.power_up_began + at_rest_s)
+        outputs.require(opposite(sign.until), CAUTIOUS_S)
+        stimulus.move(stepped.state)
+        outputs.require(sign.until, CAUTIOUS_S)
+        return timer.now() - stimulus.power_up_began
+
     def _is_driven(self, pin: str, level: str) -> bool:
         """Whether only the chip can have put the output at this level."""
         nominal, between = self._bench.stimulus.nominal(), self._levels.decision(pin).level
@@ -236,6 +262,10 @@ class _Watch:
             if abs(amps.value) <= _RAISED * lasting + _RAISED_A + amps.uncertainty:
                 return time if number else 0.0
         return 0.0
+
+
+def _with_margin(started_s: float) -> float:
+    return _MARGIN * started_s + _MARGIN_S
 
 
 def _pause(watched_s: float) -> float:

@@ -53,9 +53,10 @@ class EntryReader:
     def __init__(self, part: Part, sections: Sections, top: Mapping[str, Any]) -> None:
         self._part, self._sections = part, sections
         self._checker = FormulaChecker(part, sections.tests, sections.define)
-        self.settings, self.shared = self._checker.check(convert(top, Settings), "V")
+        settings = convert(top, Settings)
+        self.settings, self.shared = self._checker.check(settings, "V", settings.outputs)
         if results := self.shared & sections.tests.keys():
-            raise InputError(f"rest, outputs and timeout cannot use a result; write {min(results)}.typ")
+            raise InputError(f"the keys at the top of a plan cannot use a result; write {min(results)}.typ")
         with at("floating"):
             for pin in sections.floating:
                 if pin not in part.pins:

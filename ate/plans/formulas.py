@@ -23,6 +23,7 @@ from ate.methods.keys import (
     STEP_KEYS,
     Formula,
     Outputs,
+    SignOfStart,
     Step,
     cell_key,
 )
@@ -103,6 +104,8 @@ class FormulaChecker:
                 name: self._formula(bound, unit) for name, bound in bounds.items() if bound is not None
             }
             return msgspec.structs.replace(value, **checked)
+        if field.name == "signs_of_start":
+            return list(map(self._sign_of_start, value))
         if field.name == "floating":
             for pin in value:
                 self._check_pin(pin)
@@ -123,6 +126,18 @@ class FormulaChecker:
         if field.name in ("pin", "senses", "to", "against"):
             self._check_pin(value)
         return value
+
+    def _sign_of_start(self, sign: SignOfStart) -> SignOfStart:
+        if not (sign.step and sign.until):
+            raise InputError("`step` must name a cell or pin, and `until` must name an output")
+        at_power_up, step = self._step(sign.set), self._step(sign.step)
+        if any(key in STEP_KEYS or level in LOGIC for key, level in (*at_power_up.items(), *step.items())):
+            raise InputError("`set` and `step` take the levels of cells and pins, and nothing else")
+        fitted = [name for name in sign.remove if name not in self._part.absent_components]
+        for name in fitted:
+            if name not in self._part.board:
+                raise unknown("load board component", name, self._part.board)
+        return SignOfStart(step=step, until=self._checked_outputs(sign.until), set=at_power_up, remove=fitted)
 
     def _written_out(self, text: str) -> str:
         return _WORD.sub(lambda word: self._defined.get(word[0], word[0]), text)
