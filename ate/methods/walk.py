@@ -58,7 +58,7 @@ class Walk:
 
     def go(self, moves: Sequence[Move]) -> None:
         self._dut.prepare()
-        self._dut.outputs.require(self._start)
+        self._dut.outputs.require(self._scoped_last(self._meter_first(self._start)))
         for index, move in enumerate(moves):
             with self._blaming_the_chip(moves[max(index - 1, 0) : index + 1]):
                 self._step(index, move)
@@ -220,9 +220,9 @@ class Walk:
         end, pause = timer.now() + seconds, max(_SHORTEST_PAUSE_S, seconds / _LOOKS_PER_HOLD)
         while end - timer.now() > pause:
             timer.wait(pause)
-            self._require_steady(self._levels)
+            self._require_steady(self._meter_first(self._levels))
         timer.wait_until(end)
-        self._require_steady(self._levels)
+        self._require_steady(self._meter_first(self._levels))
 
     def _require_steady(self, outputs: Outputs) -> None:
         for pin, level in self._scoped_first(outputs).items():
@@ -239,6 +239,15 @@ class Walk:
     def _scoped_first(self, outputs: Outputs) -> Outputs:
         """While the meter is still on it."""
         return {pin: outputs[pin] for pin in sorted(outputs, key=lambda pin: pin != self._scoped)}
+
+    def _scoped_last(self, outputs: Outputs) -> Outputs:
+        """So that the meter stays on it, for the look that comes before the scope is armed."""
+        return {pin: outputs[pin] for pin in sorted(outputs, key=lambda pin: pin == self._scoped)}
+
+    def _meter_first(self, outputs: Outputs) -> Outputs:
+        """The one that the meter is on saves a move of its relays. Not straight after a step, where it is too soon."""
+        is_on = self._dut.bench.meters.is_on
+        return {pin: outputs[pin] for pin in sorted(outputs, key=lambda pin: not is_on(pin))}
 
     def _state(self) -> str:
         return self._dut.setup.describe(self._dut.bench.stimulus.state)

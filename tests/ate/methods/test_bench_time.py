@@ -1,8 +1,11 @@
 """Where the methods save time, and that a chip which defeats the saving only takes longer."""
 
+from itertools import pairwise
+
 import pytest
 
 from ate.methods.dut import Dut
+from ate.methods.outputs import OutputWatch
 from ate.methods.startup import CAUTIOUS_S
 from instruments.drivers.b2902 import B2902Channel
 
@@ -85,3 +88,19 @@ def test_the_check_of_the_loads_is_part_of_the_wait_after_a_power_up(simulate, m
     monkeypatch.setattr(Dut, "power_up", noting)
     simulate(HY2131, only=["IDD", "VCL"])
     assert waits == pytest.approx([CAUTIOUS_S, CAUTIOUS_S])
+
+
+def test_a_hold_looks_first_at_the_output_that_the_meter_is_on(simulate, tmp_path, monkeypatch):
+    (tmp_path / "testplans").mkdir()
+    plan = 'like = "shipped"\n[tests.HOLD]\nlike = "quick"\nsteps = [{ hold = "0.9s" }]'
+    (tmp_path / "testplans/HY2540.toml").write_text(plan, encoding="utf-8")
+    looks, reads = [], OutputWatch.reads
+
+    def noting(outputs, pin, level):
+        looks.append(pin)
+        return reads(outputs, pin, level)
+
+    monkeypatch.setattr(OutputWatch, "reads", noting)
+    assert simulate("HY2540", library=[tmp_path], only=["HOLD"]).problems() == []
+    assert looks.count("COP") == looks.count("DOP") == 4
+    assert sum(first != second for first, second in pairwise(looks)) == 4
