@@ -6,7 +6,7 @@ from dataclasses import replace
 from ate.bench.state import Needs, State
 from ate.errors import UnableError
 from ate.gangs.gang import Gang
-from ate.gangs.shared import Shared, exactly
+from ate.gangs.shared import Shared, exactly, from_rest
 from ate.gangs.watch import Watch
 from ate.methods.base import Measured
 from ate.methods.check import Check
@@ -26,15 +26,14 @@ _STRETCHED = 20  # times the scope's lateness: a brief hold that is shorter may 
 
 class SharedCheck(Shared[Check]):
     def stages(self, setup: Setup) -> list[Stage]:
-        return [*setup.prelude, *(move.stage for move in self.method.moves(setup))]
+        return from_rest(setup, self.method.start, *(move.stage for move in self.method.moves(setup)))
 
     def exact(self, setup: Setup) -> Hashable:
         return setup.timeout, *map(exactly, self.stages(setup))
 
     def suits(self, setup: Setup, needs: Needs) -> bool:
         """An output that stays low is also what a socket shows whose relay has not closed."""
-        expected = [self.method.start, *(stage.expect for stage in self.stages(setup))]
-        return any(HIGH in outputs.values() for outputs in expected)
+        return any(HIGH in stage.expect.values() for stage in self.stages(setup))
 
     def measure(self, gang: Gang) -> dict[int, Measured]:
         watch = Watch(gang)

@@ -44,6 +44,9 @@ class SharedCounterReset(Shared[CounterReset]):
         keys = self.method
         return [*setup.prelude, setup.stage({keys.vary: keys.low}), setup.stage({keys.vary: keys.high})]
 
+    def course(self, setup: Setup) -> list[Stage]:
+        return [*setup.prelude, replace(self.stages(setup)[-1], expect=self.method.until)]
+
     def exact(self, setup: Setup) -> Hashable:
         return setup.limit.low, setup.limit.high
 

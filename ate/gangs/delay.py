@@ -7,7 +7,7 @@ from ate.bench.capture import EdgeTrigger
 from ate.bench.state import Needs
 from ate.errors import UnableError
 from ate.gangs.gang import Gang
-from ate.gangs.shared import Shared
+from ate.gangs.shared import Shared, from_rest
 from ate.gangs.watch import Watch
 from ate.methods.base import Measured
 from ate.methods.delay import CHEAP_REST_S, FEWEST_SAMPLES, LEAD_IN_SAMPLES, OVERDUE, OVERDUE_S, Delay
@@ -26,7 +26,8 @@ _LINE_FARADS = 100e-12  # the most that a socket and its line are taken to add t
 
 class SharedDelay(Shared[Delay]):
     def stages(self, setup: Setup) -> list[Stage]:
-        return [*setup.prelude, setup.stage(self.method.step)]
+        until = self.method.until
+        return from_rest(setup, opposite(until), replace(setup.stage(self.method.step), expect=until))
 
     def suits(self, setup: Setup, needs: Needs) -> bool:
         """A timing capacitor's stray can be measured only on the bus."""

@@ -6,14 +6,13 @@ socket if it is high just when that one is connected.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ate.bench.lines import Lines
 from ate.bench.state import Needs
 from ate.gangs.gang import Gang
+from ate.gangs.shared import Shared
 from ate.gangs.watch import threshold_for
-from ate.methods.base import Method
-from ate.methods.check import Check
 from ate.methods.keys import HIGH
 from ate.methods.outputs import pause_after
 from ate.methods.setup import Setup
@@ -40,13 +39,9 @@ class WayToHigh(NamedTuple):
         return sum(map(self.wait_in, self.stages[:-1])) + (last.within or self.setup.timeout)
 
 
-def ways_to_high(method: Method, setup: Setup, stages: Sequence[Stage]) -> Iterator[WayToHigh]:
-    """Those that a test's shared `stages` hold."""
-    stages = list(stages if isinstance(method, Check) else stages[: len(setup.prelude)])
-    needs = replace(method.needs(setup), watched=frozenset(), metered=frozenset(), scoped=())
-    if isinstance(method, Check):
-        ready = len(setup.prelude) - 1
-        stages[ready] = replace(stages[ready], expect=stages[ready].expect | method.start)
+def ways_to_high(shared: Shared[Any], setup: Setup) -> Iterator[WayToHigh]:
+    needs = replace(shared.method.needs(setup), watched=frozenset(), metered=frozenset(), scoped=())
+    stages = shared.course(setup)
     for count, stage in enumerate(stages, 1):
         if stage.pulse:
             return

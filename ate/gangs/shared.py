@@ -1,11 +1,13 @@
 """What a method needs in order to run on a gang."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 from ate.bench.state import Needs
 from ate.gangs.gang import Gang
 from ate.methods.base import Measured, Method
+from ate.methods.keys import Outputs
 from ate.methods.setup import Setup
 from ate.methods.stages import Stage
 
@@ -22,6 +24,10 @@ class Shared(Generic[M]):
         """Those that all chips go through at once. They must be nearly the same for each."""
         return setup.prelude
 
+    def course(self, setup: Setup) -> list[Stage]:
+        """Some of those, in an order that can be gone through from power-up, each with the outputs that it gives."""
+        return self.stages(setup)
+
     def exact(self, setup: Setup) -> Hashable:
         """What must be just the same for each chip, since its verdict rests on it."""
         return ()
@@ -37,6 +43,12 @@ class Shared(Generic[M]):
     def measure(self, gang: Gang) -> dict[int, Measured]:
         """The chips that have clearly passed, by socket. Raises `SpoiledError` if that cannot be told of any."""
         raise NotImplementedError
+
+
+def from_rest(setup: Setup, at_rest: Outputs, *stages: Stage) -> list[Stage]:
+    """The prelude, at whose end the outputs are `at_rest`, and then these stages."""
+    *leading, ready = setup.prelude
+    return [*leading, replace(ready, expect=ready.expect | at_rest), *stages]
 
 
 def exactly(stage: Stage) -> Hashable:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ate.bench.state import Needs
 from ate.gangs.gang import Gang
-from ate.gangs.shared import Shared, exactly
+from ate.gangs.shared import Shared, exactly, from_rest
 from ate.gangs.watch import Arrival, Watch
 from ate.methods.base import Measured
 from ate.methods.dut import Dut
@@ -33,6 +33,10 @@ class SharedThreshold(Shared[Threshold]):
     def stages(self, setup: Setup) -> list[Stage]:
         in_test_mode = setup.in_test_mode().prelude if self.method.uses_test_mode(setup) else []
         return [*setup.prelude, *in_test_mode, *self._at_limits(setup)]
+
+    def course(self, setup: Setup) -> list[Stage]:
+        until = self.method.until
+        return from_rest(setup, opposite(until), replace(self._at_limits(setup)[-1], expect=until))
 
     def exact(self, setup: Setup) -> Hashable:
         return setup.timeout, Axis(setup, self.method).delay, *map(exactly, self._at_limits(setup))

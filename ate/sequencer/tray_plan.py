@@ -51,6 +51,6 @@ class TrayPlan:
         if shared is None:
             return
         self.shared[key], self.outputs[key] = shared, shared.outputs(setup, method.needs(setup))
-        for way in ways_to_high(method, setup, shared.stages(setup)):
+        for way in ways_to_high(shared, setup):
             if way.output not in self.ways or way.cost < self.ways[way.output].cost:
                 self.ways[way.output] = way
