@@ -117,10 +117,6 @@ class Smu(Source):
             nplc: The integration time, in power-line cycles.
         """
 
-    def cycles_lasting(self, seconds: float) -> int | None:
-        """The NPLC with which `read_amps` integrates for at least this long without a gap. None if it cannot."""
-        return None
-
     @abstractmethod
     def read_volts(self, nplc: float) -> Reading:
         """The voltage at the terminals, also in compliance, integrated for `nplc` power-line cycles."""

@@ -46,13 +46,6 @@ class Ammeter:
         self.bench_amps = bench_amps
         self.overflowed = False  # the last reading did, so the driver took it again on a higher range
 
-    def cycles_lasting(self, seconds: float) -> int | None:
-        """The NPLC of one reading that covers this time without a gap. None if an instrument has no such reading."""
-        cycles = [self._sources.smu(source).cycles_lasting(seconds) for source in self._signs]
-        if not cycles or None in cycles:
-            return None
-        return max(filter(None, cycles))
-
     def read(self, nplc: float) -> Reading:
         value, uncertainty = -self.bench_amps.value, self.bench_amps.uncertainty
         self.overflowed = False

@@ -158,16 +158,10 @@ class B2902Channel(SmuChannel):
             f":SENS{n}:CURR:RANG:AUTO ON;:MEAS:CURR? (@{n});{self._trip_query()};"
             f":SENS{n}:CURR:RANG:AUTO OFF;{self._amp_range.format(NOMINAL[highest.top])}"
         )
-        settings = {self._lowest_amp_range: NOMINAL[lowest.top]}
-        # Autoranging may integrate once on each range that it passes.
-        value, in_compliance = self._measure(query, nplc, settings, most_apertures=len(SPEC.amp_ranges))
+        value, in_compliance = self._measure(query, nplc, {self._lowest_amp_range: NOMINAL[lowest.top]})
         if in_compliance:
             raise self._at_limit("current")
         return self._autoranged(value, lowest, nplc, OVER_RANGE)
-
-    def cycles_lasting(self, seconds: float) -> int | None:
-        cycles = math.ceil(seconds * self._driver.line_hz)
-        return cycles if cycles <= NPLC_SPAN[1] else None
 
     def read_volts(self, nplc: float) -> Reading:
         return super().read_volts(self._against_hum(nplc))
@@ -210,13 +204,10 @@ class B2902Channel(SmuChannel):
     def _measure_volts(self, nplc: float) -> tuple[float, bool]:
         return self._measure(f":MEAS:VOLT? (@{self._n});{self._trip_query()}", nplc, {})
 
-    def _measure(
-        self, query: str, nplc: float, settings: Settings, most_apertures: int = 1
-    ) -> tuple[float, bool]:
+    def _measure(self, query: str, nplc: float, settings: Settings) -> tuple[float, bool]:
         driver = self._driver
         nplc = driver.within("an NPLC", nplc, *NPLC_SPAN)
-        seconds = most_apertures * nplc / LINE_HZ
-        reply = driver.apply({self._shape: "DC", self._nplc: nplc, **settings}, query, seconds)
+        reply = driver.apply({self._shape: "DC", self._nplc: nplc, **settings}, query, nplc / LINE_HZ)
         value, tripped = driver.numbers(query, reply, 2)
         if tripped not in (0, 1):
             raise driver.nonsense(query, reply)
