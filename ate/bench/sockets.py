@@ -62,6 +62,10 @@ class Sockets:
             self.disconnect()
             self._switch(self._tray.alone(socket))
 
+    def shows_a_chip(self) -> bool:
+        """Whether both relays of the socket that is alone have really closed. It must be unpowered."""
+        return not any(map(self._is_bare, [*self._shared_pins[:1], *self._own_pins[:1]]))
+
     def connect_together(self, sockets: Iterable[int]) -> None:
         wanted = self._tray.together(sockets)
         if self._closed != wanted or self._used_own:

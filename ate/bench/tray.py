@@ -13,6 +13,8 @@ MOST_WATCHED = LINES // LINES_PER_POD  # each watched output needs a threshold, 
 LINE_GAIN, LINE_OHMS = 0.5, 10e6
 LIMITER_AMPS = 0.01  # the most that flows in one shared pin of one socket, either way
 LIMITER_OHMS = 2.0  # the most that a limiter has below that current
+# From each socket's supply to its ground. Without it, an output that charges the bus would pull the supply down.
+DECOUPLING_FARADS = 10e-9
 
 
 class TrayPins(NamedTuple):

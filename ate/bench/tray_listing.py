@@ -5,11 +5,12 @@ from itertools import groupby
 
 from ate.bench.file import RELAYS_PER_SLOT
 from ate.bench.terminals import Terminal
-from ate.bench.tray import LIMITER_AMPS, LIMITER_OHMS, LINE_GAIN, LINE_OHMS, TrayWiring
+from ate.bench.tray import DECOUPLING_FARADS, LIMITER_AMPS, LIMITER_OHMS, LINE_GAIN, LINE_OHMS, TrayWiring
 from ate.bench.wiring import Wiring
 
 COIL_PLUS, COIL_MINUS = "coil supply +", "coil supply -"
 LIMITER = f"{LIMITER_AMPS * 1e3:g} mA either way, at most {LIMITER_OHMS:g} Ω"
+DECOUPLING = f"{DECOUPLING_FARADS * 1e9:g} nF"
 LINE_INPUT = f"{LINE_OHMS / 1e6:g} MΩ input that divides the voltage by {1 / LINE_GAIN:g}"
 
 
@@ -35,6 +36,7 @@ def tray_list(wiring: Wiring, tray: TrayWiring) -> Iterator[str]:
         yield f"each `{kind}` relay joins {poles}"
     if tray.limited:
         yield f"each current limiter: {LIMITER}"
+    yield f"at each socket: {DECOUPLING} from {part.supply} to {part.ground}"
     yield f"coils: the mainframe's relay has COM to {COIL_PLUS}, NO to the coil; its other end to {COIL_MINUS}"
     for kind, relays in socket_relays(tray).items():
         for sockets, names in _runs(relays):

@@ -6,6 +6,7 @@ from ate.bench.tray import TrayWiring
 from ate.bench.tray_listing import (
     COIL_MINUS,
     COIL_PLUS,
+    DECOUPLING,
     LIMITER,
     LINE_INPUT,
     line_name,
@@ -56,6 +57,8 @@ def board_needs(wiring: Wiring, tray: TrayWiring) -> list[Need]:
     if tray.limited:
         details = f"{LIMITER}. One for each shared pin but {part.ground}."
         needs.append(Need(sockets * (len(tray.shared) - 1), "current limiter", details))
+    details = f"From {part.supply} to {part.ground}, at the socket. Use C0G, which has little leakage and absorption."
+    needs.append(Need(sockets, f"capacitor {DECOUPLING}", details))
     needs += _components(wiring, sockets)
     if tray.watched:
         details = (

@@ -47,8 +47,8 @@ class Gang:
         """Returns when the chips have started."""
         self.sockets.connect_together(self.members)
         self.bench.stimulus.power_up(replace(needs, shared_amps=SHARED_AMPS))
-        self.bench.timer.wait(self._power_up_s)
         self.check_load()
+        self.bench.timer.wait_until(self.bench.stimulus.power_up_ended + self._power_up_s)
 
     def check_load(self) -> None:
         """A chip that draws too much no longer shows as a source in compliance, so the currents are read."""

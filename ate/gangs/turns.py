@@ -27,13 +27,12 @@ class InTurn(Shared[Level | Current]):
         )
 
     def suits(self, setup: Setup, needs: Needs) -> bool:
-        """Something must show that the socket's relay has closed: an output that goes high, or that carries a load."""
+        """Something must show that the socket's relays have closed. A load does, and so does a line that falls."""
         keys, tray, together = self.method, setup.wiring.tray, self.stages(setup)
         assert tray
-        low, high = setup.limit.low or 0.0, setup.limit.high or 0.0
-        carries_load = keys.pin in needs.loads or (type(keys) is Current and (low > 0 or high < 0))
-        goes_high = any(HIGH in stage.expect.values() for stage in together)
-        if keys.pin not in tray.own_pins or not together or not (goes_high or carries_load):
+        if keys.pin not in tray.own_pins or not together:
+            return False
+        if not (self._carries_a_load(setup) or self._is_left_high(together)):
             return False
         last = together[-1].state
         return all(
@@ -41,6 +40,17 @@ class InTurn(Shared[Level | Current]):
             and all(stage.state.pins[pin] == last.pins[pin] for pin in tray.shared)
             for stage in setup.prelude[len(together) :]
         )
+
+    def _carries_a_load(self, setup: Setup) -> bool:
+        """Whether it passes only if a current flows in the pin."""
+        keys, limit = self.method, setup.limit
+        if isinstance(keys, Level):
+            return keys.pin in keys.loads
+        return type(keys) is Current and ((limit.low or 0.0) > 0 or (limit.high or 0.0) < 0)
+
+    def _is_left_high(self, stages: list[Stage]) -> bool:
+        levels = [stage.expect[self.method.pin] for stage in stages if self.method.pin in stage.expect]
+        return levels[-1:] == [HIGH]
 
     def outputs(self, setup: Setup, needs: Needs) -> frozenset[str]:
         return frozenset().union(*(stage.expect for stage in self.stages(setup)))
@@ -58,8 +68,7 @@ class InTurn(Shared[Level | Current]):
         for socket, own in list(gang.members.items()):
             dut = _Turn(replace(setup, limit=own.setup.limit), gang.bench, own.memory, own.uncertainties)
             dut.stages = setup.prelude[len(together) :]
-            gang.sockets.take_turn(socket)
-            measured = self._measure_one(dut)
+            measured = self._measure_one(dut) if self._take_turn(gang, watch, socket) else None
             stimulus.move(together[-1].state)
             if measured is None:
                 gang.drop(socket)
@@ -68,6 +77,16 @@ class InTurn(Shared[Level | Current]):
         gang.check_load()
         gang.sockets.disconnect()  # which shows that each chip's output was alone on the bus
         return results
+
+    def _take_turn(self, gang: Gang, watch: Watch, socket: int) -> bool:
+        """False if the output may not be on the bus, where the meter would then read the last chip's charge."""
+        if self._carries_a_load(gang.members[socket].setup):
+            gang.sockets.take_turn(socket)
+            return True
+        was_high = watch.lines.is_high(watch.lines.look(), socket, self.method.pin)
+        gang.sockets.take_turn(socket)
+        gang.bench.timer.wait(watch.lateness)
+        return was_high and not watch.lines.is_high(watch.lines.look(), socket, self.method.pin)
 
     def _measure_one(self, dut: Dut) -> Measured | None:
         try:

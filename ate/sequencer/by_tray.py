@@ -29,7 +29,7 @@ class _Loading:
 
 class TraySequencer(Sequencer):
     def _test_lot(self) -> None:
-        self._trays = {site.number: Tray(site.bench, self.watcher.say) for site in self.sites}
+        self._trays = {site.number: Tray(site.bench, partial(self._say, site)) for site in self.sites}
         self._loadings = {site.number: _Loading() for site in self.sites}
         self._plans: dict[tuple[float, ...], TrayPlan] = {}
         self._chips = self.lot.chips(first=True)
@@ -42,6 +42,9 @@ class TraySequencer(Sequencer):
             for step in passes:
                 self._on_each_site(partial(self._test_pass, step=step))
             self._on_each_site(self._sort_tray, even_if_halted=True)
+
+    def _say(self, site: RunSite, text: str) -> None:
+        self.watcher.say(f"Site {site.number}: {text}" if len(self.sites) > 1 else text)
 
     def _is_loaded(self, site: RunSite) -> bool:
         return bool(self._loadings[site.number].serials) and not site.down

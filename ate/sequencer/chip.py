@@ -23,7 +23,7 @@ from reports.records.judging import is_undecided, judge
 
 
 @dataclass
-class Inputs:
+class EarlierResults:
     """This chip's earlier results that a test uses."""
 
     values: dict[str, float] = field(default_factory=dict)
@@ -105,7 +105,7 @@ class ChipTest:
 
     def _test(self, key: Key, needed: dict[str, Result]) -> list[Result]:
         """Whatever happens becomes a result."""
-        inputs = Inputs()
+        inputs = EarlierResults()
         for name, result in needed.items():
             inputs.add(name, result)
         missing = [name for name in needed if name not in inputs.values]
@@ -145,7 +145,7 @@ class ChipTest:
                 return f"needs a value of {name}, which is too uncertain"
         return ""
 
-    def _measure(self, key: Key, inputs: Inputs) -> list[Result]:
+    def _measure(self, key: Key, inputs: EarlierResults) -> list[Result]:
         """The test's own result, and any rows that go with it."""
         job, method = self._job, self._method(key)
         self._add_other_temperatures(key, inputs)
@@ -172,7 +172,7 @@ class ChipTest:
             rows.append(row)
         return rows
 
-    def _add_other_temperatures(self, key: Key, inputs: Inputs) -> None:
+    def _add_other_temperatures(self, key: Key, inputs: EarlierResults) -> None:
         method = self._method(key)
         for temp in method.temperatures():
             results = self._results if temp == self._temp else self._earlier(temp)
@@ -206,7 +206,9 @@ class ChipTest:
         self._last_completed = key
         return at_table_supply(dut, measured)
 
-    def _record(self, key: Key, inputs: Inputs, measured: Measured, verdict: Verdict | None = None) -> Result:
+    def _record(
+        self, key: Key, inputs: EarlierResults, measured: Measured, verdict: Verdict | None = None
+    ) -> Result:
         """Without a `verdict`, the value is judged against its limits."""
         name, cell = key
         part, entry = self._job.part, self._job.plan.entries[name]

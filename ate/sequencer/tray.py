@@ -16,7 +16,7 @@ from ate.methods.memory import ChipMemory, SiteMemory
 from ate.methods.startup import CAUTIOUS_S
 from ate.plans import Key
 from ate.sequencer.tray_chip import TrayChipTest
-from ate.sequencer.tray_plan import Step, TrayPlan
+from ate.sequencer.tray_plan import PlannedTest, TrayPlan
 from instruments.errors import InstrumentError
 
 Chips = Mapping[int, TrayChipTest]  # by socket
@@ -118,7 +118,7 @@ def _proven_in(way: WayToHigh, sockets: list[int], gang_of: Callable[[list[int]]
         return _proven_in(way, sockets[:half], gang_of) | _proven_in(way, sockets[half:], gang_of)
 
 
-def _advance(chips: Iterable[TrayChipTest], steps: Sequence[Step]) -> None:
+def _advance(chips: Iterable[TrayChipTest], steps: Sequence[PlannedTest]) -> None:
     for chip in chips:
         for step in steps:
             chip.advance(*step)

@@ -1,14 +1,15 @@
 """One chip of a tray. It gets each result from a gang, or else is tested alone as on a single socket."""
 
 from ate.bench.sockets import Sockets
-from ate.errors import Failure, StoppedError
+from ate.errors import Failure, StoppedError, UnableError
 from ate.gangs.runner import Candidate
 from ate.methods.base import Measured
 from ate.methods.derived import Derived, Slope
 from ate.methods.dut import Dut
 from ate.methods.startup import measure_startup
 from ate.plans import Key
-from ate.sequencer.chip import ChipTest, Inputs
+from ate.plans.bins import CONTACT
+from ate.sequencer.chip import ChipTest, EarlierResults
 from instruments.errors import InstrumentError
 from reports.records import Result, Verdict
 from reports.records.judging import is_undecided
@@ -51,7 +52,10 @@ class TrayChipTest(ChipTest):
                 thresholds.append(result.value)
         dut = Dut(self._job.setup(key, self._temp, inputs), self._bench, self._memory)
         if self._memory.startup is None:
-            self._connect()
+            try:
+                self._connect()
+            except UnableError:
+                return None
             self._memory.startup = measure_startup(dut.setup, self._bench)
         return Candidate(dut, inputs, thresholds)
 
@@ -72,7 +76,7 @@ class TrayChipTest(ChipTest):
         """Its next test ends with this, as if it had happened there."""
         self._interruption = fault
 
-    def _measure(self, key: Key, inputs: Inputs) -> list[Result]:
+    def _measure(self, key: Key, inputs: EarlierResults) -> list[Result]:
         try:
             result, *extras = super()._measure(key, inputs)
         except Failure:
@@ -100,9 +104,15 @@ class TrayChipTest(ChipTest):
         return super()._take(key, dut)
 
     def _connect(self) -> None:
-        if not self._sockets.is_alone(self.socket):
-            self._last_completed = None
-            self._sockets.connect_alone(self.socket)
+        """A chip with no supply would pass any limit on its current, so its relays are checked each time."""
+        if self._sockets.is_alone(self.socket):
+            return
+        self._last_completed = None
+        self._sockets.connect_alone(self.socket)
+        if (CONTACT, None) in self._results and not self._sockets.shows_a_chip():
+            self._sockets.disconnect()
+            self._skip_reason = f"socket {self.socket} has lost contact: check its `direct` and `own` relays"
+            raise UnableError(self._skip_reason)
 
     def _rule_out_neighbours(self) -> None:
         """Before a chip is blamed, the bus must be seen to hold no other."""

@@ -9,7 +9,7 @@ from ate.plans import Key
 from ate.sequencer.job import Job
 
 
-class Step(NamedTuple):
+class PlannedTest(NamedTuple):
     key: Key
     is_due: bool  # if not, it is made now only because the next due test needs it
 
@@ -30,14 +30,14 @@ class TrayPlan:
             key: shared for key, shared in self.shared.items() if self.outputs[key] <= self.ways.keys()
         }
 
-    def _in_order(self) -> list[Step]:
+    def _in_order(self) -> list[PlannedTest]:
         job, steps, seen = self.job, [], set()
         for key in job.due_at(self.temp):
             if key not in job.unable(self.temp):
                 needs = [need for need in job.with_needs([key])[:-1] if need not in seen]
-                steps += [Step(need, is_due=False) for need in needs]
+                steps += [PlannedTest(need, is_due=False) for need in needs]
                 seen.update(needs)
-            steps.append(Step(key, is_due=True))
+            steps.append(PlannedTest(key, is_due=True))
             seen.add(key)
         return steps
 

@@ -13,6 +13,8 @@ SHORT_S = 1.0  # a short between two pins, in siemens
 LEAST_OHMS = 0.1  # of a path, so that a formula that gives 0 Ω can be solved
 SPARE_ROUNDS = 2  # to settle in, beyond one for each rule
 OSCILLATION_STEP_S = 1e-3  # how often states that chase each other are looked at
+# A chip whose constant current is larger than this may drag its supply down. It then draws that current at 1 V.
+HEAVY_AMPS, BROWN_OUT_V = 1e-3, 1.0
 
 Formula = Callable[[Mapping[str, float]], float]
 # For each sensed pin: whether a source holds it, and the farads from it to ground.
@@ -161,6 +163,10 @@ class Chip:
         self._cell = 1  # the cell whose comparator changed last
         self._works_from = math.inf  # when its start is over
         self._starting = self._working = False
+        self._powered_at = -math.inf
+        self.brown_out: tuple[
+            Branch, ...
+        ] = ()  # the load of a chip that has lost its power by drawing too much
 
     def heat(self, celsius: float) -> None:
         """The circuit calls this when the chip goes in, and whenever its temperature changes."""
@@ -189,7 +195,7 @@ class Chip:
                 break
         else:
             self.next_event = now + OSCILLATION_STEP_S  # states that chase each other must not stop the clock
-        self.branches = logic.branches
+        self.branches = logic.branches if self.powered else logic.branches + self.brown_out
 
     def lose_power(self) -> None:
         """Its pins have been cut off, so that it forgets its states and counts."""
@@ -268,10 +274,12 @@ class Chip:
         self.next_event = math.inf
         if not self.powered:
             had_states = bool(self._states)
+            if was_powered and now - self._powered_at < OSCILLATION_STEP_S:
+                self._brown_out()
             self.lose_power()
             return had_states
         if not was_powered:
-            self._works_from = now + self.realism.start_s
+            self._powered_at, self._works_from = now, now + self.realism.start_s
         if self._starting:
             self.next_event = self._works_from
             return False
@@ -289,6 +297,12 @@ class Chip:
             else:  # the lapse was too long to forgive
                 del self._counts[index]
         return False
+
+    def _brown_out(self) -> None:
+        """Its load must stay, or the supply would come back and fall again millions of times a second."""
+        heavy = [branch for branch in self.branches if not branch.siemens and abs(branch.amps) > HEAVY_AMPS]
+        if heavy:
+            self.brown_out = tuple(Branch(a, b, abs(amps) / BROWN_OUT_V) for a, b, _, amps in heavy)
 
     def _start_count(self, now: float, rule: Rule, was_working: bool) -> _Count:
         if rule.free_running and not was_working:

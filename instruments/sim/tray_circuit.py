@@ -8,13 +8,13 @@ from functools import lru_cache
 from instruments.clock import Clock
 from instruments.sim.arrangements import Arrangements, Links
 from instruments.sim.chip import Branch, Chip
-from instruments.sim.chip_group import ChipGroup
 from instruments.sim.circuit import LEAST_HEATING_C, Circuit
 from instruments.sim.comparators import Comparators
+from instruments.sim.joined_chips import JoinedChips
 from instruments.sim.netlist import LoadBoard, Terminal
 from instruments.sim.network import Mode
 from instruments.sim.solver import Solver
-from instruments.sim.tray_netlist import Seating, Tray, in_seat
+from instruments.sim.tray_netlist import Seating, TrayNetlist, in_seat
 
 _KEPT_NETLISTS = 6
 _MOST_VOLTS = 100.0  # between two pins; a chip whose paths pass little even then needs no closer look
@@ -24,9 +24,9 @@ _EMPTY = Seating(0, frozenset(), watched=False)
 class TrayCircuit(Circuit):
     """`chip` is the group of all chips that are connected."""
 
-    chip: ChipGroup | None
+    chip: JoinedChips | None
 
-    def __init__(self, tray: Tray, clock: Clock) -> None:
+    def __init__(self, tray: TrayNetlist, clock: Clock) -> None:
         self._tray = tray
         self._arrangements = lru_cache(_KEPT_NETLISTS)(self._make_arrangements)
         self._chips: dict[int, Chip] = {}  # by socket
@@ -98,7 +98,7 @@ class TrayCircuit(Circuit):
         self._earlier_stress = self.stress
         self._seated = seated
         members = {seat: self._chips[socket] for seat, socket in enumerate(seated) if socket in self._chips}
-        self.chip = ChipGroup(members) if members else None
+        self.chip = JoinedChips(members) if members else None
         if self.chip:
             self.chip.heat(self.celsius)
         self._chip_has_seen = None

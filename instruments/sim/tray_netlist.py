@@ -36,7 +36,7 @@ def line_net(probe: Terminal) -> str:
 
 
 @dataclass(frozen=True)
-class Tray:
+class TrayNetlist:
     bus: Netlist  # its `socket` gives each pin's line of the bus
     board: LoadBoard  # of each socket, on the same names as those lines
     sockets: Mapping[int, SocketRelays]

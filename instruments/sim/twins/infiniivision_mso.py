@@ -26,7 +26,7 @@ OR_PATTERN = re.compile(r'"X*[RFEX]{16}"')  # edges of analog channels are not s
 MOST_QUIET_CORNERS = 64
 
 
-class Edge(NamedTuple):
+class _LineEdge(NamedTuple):
     at: float
     rising: bool
 
@@ -43,7 +43,7 @@ class Line:
         self._probe, self._threshold = probe, threshold
         probe.record(True)
         self._high = probe.volts() > threshold
-        self._late: deque[Edge] = deque()  # the edges that the status does not tell of yet
+        self._late: deque[_LineEdge] = deque()  # the edges that the status does not tell of yet
         self.shown_high = self._high
         self.latched = True  # the first answer's edges are not valid, so let them be wrong
         self.start_record()
@@ -54,7 +54,7 @@ class Line:
     def start_record(self) -> None:
         """Begin an acquisition's record. Call `follow` first."""
         self._first_high = self._high
-        self.recorded: list[Edge] = []
+        self.recorded: list[_LineEdge] = []
 
     def follow(self, recording: bool) -> None:
         """Take in the edges up to now, and add them to the acquisition's record if it is `recording`."""
@@ -66,10 +66,10 @@ class Line:
         self._probe.record(True)
         edges = []
         if above[0] != self._high:  # it jumped just as this history began
-            edges.append(Edge(float(times[0]), not self._high))
+            edges.append(_LineEdge(float(times[0]), not self._high))
         for i in np.flatnonzero(above[:-1] != above[1:]):
             share = (self._threshold - volts[i]) / (volts[i + 1] - volts[i])
-            edges.append(Edge(float(times[i] + share * (times[i + 1] - times[i])), bool(above[i + 1])))
+            edges.append(_LineEdge(float(times[i] + share * (times[i + 1] - times[i])), bool(above[i + 1])))
         self._high = bool(above[-1])
         self._late += edges
         if recording:
@@ -81,7 +81,7 @@ class Line:
         self._probe.record(True)  # the past must not be judged by the new threshold
         if (self._probe.volts() > threshold) != self._high:
             self._high = not self._high
-            self._late.append(Edge(now, self._high))
+            self._late.append(_LineEdge(now, self._high))
 
     def show_until(self, time: float) -> None:
         """Let the status tell of all that had happened by then."""

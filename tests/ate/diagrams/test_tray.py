@@ -91,6 +91,7 @@ def test_a_small_tray_needs_fewer_parts(pictures_of):
         "own relay, 2 poles": 3,
         "current limiter": 6,
         "digital line input": 6,
+        "capacitor 10 nF": 3,
         "coil supply": 1,
     }
     assert not any(words.startswith("from") for words in pictures_of(wiring)["One socket"].words)
@@ -99,7 +100,13 @@ def test_a_small_tray_needs_fewer_parts(pictures_of):
 def test_without_limited_relays_there_is_no_limiter_and_no_line(pictures_of):
     wiring = tray_of("HY2131-AF1A", limited=False)
     assert not re.search("limit|scope", " ".join(pictures_of(wiring)["One socket"].groups))
-    assert list(counts(wiring)) == ["socket", "direct relay, 5 poles", "own relay, 1 pole", "coil supply"]
+    assert list(counts(wiring)) == [
+        "socket",
+        "direct relay, 5 poles",
+        "own relay, 1 pole",
+        "capacitor 10 nF",
+        "coil supply",
+    ]
     assert socket_table(wiring.tray).headings == ["direct coil", "own coil"]
 
 

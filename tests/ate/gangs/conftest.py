@@ -14,6 +14,12 @@ before = [{ cell1 = 4.7, COUT = "high" }]
 sources = "100uA"
 limits = { low = 7.8, high = 8.3 }
 
+[tests.VHIGH]
+method = "level"
+pin = "COUT"
+before = [{ cell1 = 4.7, COUT = "high" }]
+limits = { low = 7.8, high = 8.3 }
+
 [tests.RESET]
 method = "counter_reset"
 vary = "cell1"

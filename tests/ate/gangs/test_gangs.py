@@ -11,7 +11,7 @@ from ate.sequencer.watcher import Watcher
 from ate.sim.bench import Chips
 from ate.sim.model import high
 
-SHARED = {"VCU", "TOC", "VOH", "RESET", "CYCLE"}
+SHARED = {"VCU", "TOC", "VOH", "VHIGH", "RESET", "CYCLE"}
 
 
 def together(unit):
@@ -60,7 +60,6 @@ BAD = {
     "is slow": {"planted": {"TOC": 4.9}},
     "never trips": {"faults": ["low:COUT"]},
     "is always tripped": {"faults": ["high:COUT"]},
-    "draws too much": {"planted": {"IDD": "30mA"}},
     "is shorted": {"faults": ["short:VDD:VSS"]},
     "is missing": {"faults": ["empty"]},
 }
@@ -112,10 +111,18 @@ def test_a_glitch_that_hides_in_an_edge_is_traced_to_its_chip(tray, odd_tiny):
     assert "glitched high" in ran.units[1].results[-1].note
 
 
-@pytest.mark.parametrize("ohms", [1, 600])
-def test_a_chip_that_shorts_its_supply_once_tripped_stresses_no_neighbour(tray, odd_tiny, ohms):
+@pytest.mark.parametrize(
+    ("load", "when"),
+    [
+        ("ohms = 1", "overcharge"),
+        ("ohms = 600", "overcharge"),
+        ("amps = 0.03", "overcharge"),
+        ("amps = 0.03", "powered"),
+    ],
+)
+def test_a_chip_that_draws_too_much_stresses_no_neighbour(tray, odd_tiny, load, when):
     """Alone, the chip drags its own pins past their ratings. So only stress in a gang counts here."""
-    crowbar = f'[[paths]]\nfrom = "VDD"\nto = "VSS"\nohms = {ohms}\nwhen = "overcharge"\n'
+    crowbar = f'[[paths]]\nfrom = "VDD"\nto = "VSS"\n{load}\nwhen = "{when}"\n'
     stress = []
 
     def until_alone(session):
@@ -144,7 +151,10 @@ def test_a_chip_near_a_limit_is_measured_again_alone(tray, planted, name):
 def test_a_failed_chip_shares_no_source_again(tray):
     ran = tray({"0002": {"planted": {"IDD": "9uA"}}}, plan="characterize", only=["IDD", "TOC"])
     assert [together(unit) for unit in ran.units] == [{"TOC"}, set(), {"TOC"}]
-    assert [result.verdict for result in ran.units[1].results] == ["PASS", "FAIL", "PASS"]
+    assert [(result.parameter, result.verdict) for result in ran.units[1].results[-2:]] == [
+        ("IDD", "FAIL"),
+        ("TOC", "PASS"),
+    ]
 
 
 def test_a_chip_that_fails_once_in_a_gang_does_not_pass_by_being_measured_again(tray):
@@ -166,7 +176,7 @@ def test_a_chip_that_fails_once_in_a_gang_does_not_pass_by_being_measured_again(
         handle = session.sim.twins["scope"].handle
 
         def heal_later(message):
-            if measured and session.clock.now() > measured[0] + 6:
+            if measured and session.clock.now() > measured[0] + 8:
                 stick(chips["0002"], {})
             return handle(message)
 

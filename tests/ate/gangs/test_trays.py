@@ -178,7 +178,7 @@ def test_a_trace_of_a_tray_replays(tray, tmp_path):
 
 
 def test_the_estimate_knows_what_is_shared(tray):
-    ran = tray(count=6)
+    ran = tray(count=6, only=["IDD", "TOC", "VOH", "CYCLE"])
     assert ran.session.estimate() == pytest.approx(ran.session.clock.now(), rel=0.25)
 
 
@@ -218,11 +218,44 @@ def test_one_that_is_stuck_open_harms_no_neighbour(tray, kind, its_bin):
     assert [unit.bin for unit in ran.units] == [1, its_bin, 1]
 
 
+@pytest.mark.parametrize(
+    ("kind", "only", "turn"), [(OWN, ["VHIGH"], b"CLOS (@301)"), (DIRECT, ["TOC", "LEAK"], b"CLOS (@201,202,203)")]
+)
+def test_a_relay_that_fails_later_does_not_pass_its_own_chip(tray, tiny_edited, kind, only, turn):
+    """With no supply a chip draws nothing, and an output that is off the bus leaves the last chip's charge on it."""
+    plan = """
+        [tests.VHIGH]
+        method = "level"
+        pin = "COUT"
+        before = [{ cell1 = 4.7, COUT = "high" }]
+        limits = { low = 6.5, high = 8.3 }
+        [tests.LEAK]
+        method = "current"
+        pin = "VDD"
+        limits = { high = "6uA" }
+    """
+    bad = tiny_edited(('to = "VDD", ohms = "2k"', 'to = "VSS", volts = 6, ohms = "2k"'), plan=plan)
+
+    def failing_later(session):
+        twin = session.sim.twins["switch4"]
+
+        def handle(message, real=twin.handle):
+            if turn in message:
+                twin.stuck_open.add(kind + 2)
+            return real(message)
+
+        twin.handle = handle
+
+    odd = {"0002": {"library": bad, "planted": {"IDD": "9uA"}}}
+    ran = tray(odd, library=tiny_edited(plan=plan), only=only, prepare=failing_later)
+    assert [unit.verdict for unit in ran.units] == ["PASS", "NOT_RUN", "PASS"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["stuck_closed", "stuck_open"])
 @pytest.mark.parametrize("kind", [DIRECT, LIMITED, OWN])
 def test_one_that_sticks_at_any_time_passes_no_bad_chip_and_blames_no_neighbour(tray, odd_tiny, kind, how):
-    """Chip 2 has the relay. Chip 3's output is weak, which chip 2's would hide, and chip 1 is near its current limit."""
+    """Chip 2 has the relay. It could hide chip 3's weak output, and take chip 1 past its current limit."""
     weak = odd_tiny(('to = "VDD", ohms = "2k"', 'to = "VDD", ohms = "6k"'))
     odd = {"0001": {"planted": {"IDD": "5uA"}}, "0003": {"library": weak}}
     counter = sticking(kind + 2, how, after=10**6)

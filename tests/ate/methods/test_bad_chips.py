@@ -122,3 +122,13 @@ def test_a_chip_that_does_not_wait_for_its_own_strobe_is_not_taken_for_a_probe_f
     assert result.verdict == "FAIL"
     # Which of these shows depends on where in the strobe's period the step falls.
     assert result.note in ("COUT low did not wait for VR high", "COUT low came before the step")
+
+
+def test_a_chip_that_drags_its_supply_down_fails_as_an_overload(simulate):
+    """It loses its power by what it draws, which must not make the simulated supply come and go for ever."""
+
+    def ignoring_its_own_stress(session):
+        session.sim.overstress = list
+
+    ran = simulate("HY2131-AF1A", {"IDD": "30mA"}, prepare=ignoring_its_own_stress)
+    assert "draws more than 10 mA" in ran.result("IDD").note

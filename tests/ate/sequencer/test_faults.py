@@ -16,6 +16,7 @@ RUNS = {
     "keysight": ("HY2131-AF1A", ["IDD", "VCOH2", "TCR", "TWO_CELLS"], "TCR.3", 0.0195),
     "minimal": ("HY2131-AF1A", ["ISB", "VCOH2", "TDTR"], "TDTR.3", 0.0105),
     "keithley": ("HY2540", ["IOPE", "VDSOP", "TIOV3", "VSELH"], "TIOV3", 0.00065),
+    "tray": ("HY2131-AF1A", ["IDD", "VCOH2", "TCR", "TWO_CELLS"], "TCR.3", 0.0195),
 }
 SAMPLE = 8
 
@@ -48,6 +49,10 @@ class Saboteur:
         return {"timeout": b"", "late": b"", "garbage": b"\x15#?3 \xff;x\n"}.get(kind, reply)
 
 
+def by_place(ran):
+    return {(unit.serial, result.parameter, result.cell): result for unit in ran.units for result in unit.results}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("bench", RUNS)
@@ -63,13 +68,14 @@ def test_a_fault_never_passes_a_bad_chip_nor_blames_a_good_one(simulate, tmp_pat
     )
 
     def run(saboteur):
-        return simulate(part, {bad: value}, only=only, plan=plan, bench=str(path), prepare=saboteur)
+        count = 2 if bench == "tray" else 1
+        return simulate(
+            part, {bad: value}, only=only, plan=plan, bench=str(path), count=count, prepare=saboteur
+        )
 
     counter = Saboteur()
-    clean = {(result.parameter, result.cell): result for result in run(counter).results}
-    assert [name for (name, _), result in clean.items() if result.verdict != "PASS"] == [
-        bad.partition(".")[0]
-    ]
+    clean = by_place(run(counter))
+    assert {name for (_, name, _), result in clean.items() if result.verdict != "PASS"} == {bad.partition(".")[0]}
     places = range(1, counter.count + 1)
     if os.environ.get("ATE_FAULTS") != "all":
         places = Random(f"{bench} {kind}").sample(places, SAMPLE)
@@ -80,9 +86,9 @@ def test_a_fault_never_passes_a_bad_chip_nor_blames_a_good_one(simulate, tmp_pat
         assert ran.status in (1, 3), at
         assert set(ran.outcome.unreachable) <= {saboteur.dead}, at
         assert "PASS" not in [unit.verdict for unit in ran.units], at
-        for result in ran.results:
+        for place, result in by_place(ran).items():
             if result.verdict in ("PASS", "FAIL"):
-                expected = clean[result.parameter, result.cell]
+                expected = clean[place]
                 assert result.verdict == expected.verdict, (at, result)
                 assert result.value == pytest.approx(
                     expected.value, abs=result.uncertainty and 2 * result.uncertainty

@@ -10,7 +10,7 @@ from instruments.sim.tray_netlist import in_seat
 _KEPT_PINOUTS, _KEPT_BRANCHES = 64, 4096
 
 
-class ChipGroup(Chip):
+class JoinedChips(Chip):
     """`members` has the chip in each seat, which must all be of one part. Its pins are named as by `in_seat`."""
 
     def __init__(self, members: dict[int, Chip]) -> None:
