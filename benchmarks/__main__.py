@@ -3,7 +3,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ["bench_time", "real_time", "framework", "uncertainty", "sites", "lots"]
+NAMES = ["bench_time", "real_time", "framework", "uncertainty", "sites", "trays", "lots"]
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"unknown benchmark {unknown.pop()}; known: {', '.join(NAMES)}")

@@ -7,6 +7,7 @@ from ate.runs.session import Session
 from ate.sequencer.watcher import Watcher
 from ate.sim.bench import Chips
 from benchmarks.common import PARTS, header, row, session, units
+from benchmarks.floor import floor_s
 from reports.records import Unit
 
 
@@ -34,7 +35,7 @@ class InstrumentTime(Watcher):
 
 
 def main() -> None:
-    header("Part", "Results", "Seconds", "Waiting", "Instruments", "Sweep", "Simulated")
+    header("Part", "Results", "Seconds", "Floor", "Waiting", "Instruments", "Sweep", "Simulated")
     for part in PARTS:
         with session(part, Chips(typical=True)) as running:
             instruments, start = InstrumentTime(running), time.process_time()
@@ -45,7 +46,7 @@ def main() -> None:
             running.run(outputs=False)
             (sweep,) = units(running)
         assert fast.verdict == sweep.verdict == "PASS"
-        seconds = (fast.bench_s, fast.bench_s - instruments.seconds, instruments.seconds)
+        seconds = (fast.bench_s, floor_s(part), fast.bench_s - instruments.seconds, instruments.seconds)
         row(
             part,
             len(fast.results),

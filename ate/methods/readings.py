@@ -90,7 +90,7 @@ class Current(_OfPin, kw_only=True):
     def _read(self, dut: Dut, expected: float, limits: list[float]) -> tuple[Reading, str]:
         """The current into the pin, and why it may not tell on which side of one of `limits` the chip lies."""
         dut.prepare()
-        bench, seconds = dut.bench, self._averaging_time(dut.setup)
+        bench, seconds = dut.bench, self.averaging_time(dut.setup)
         ammeters = []
 
         def read() -> Reading:
@@ -104,7 +104,7 @@ class Current(_OfPin, kw_only=True):
         share = dut.bench.read_back.tolerance(self.pin, self.to) / abs(self._volts_across(dut.setup))
         return Reading(amps.value, amps.uncertainty + share * abs(amps.value)), undecided
 
-    def _averaging_time(self, setup: Setup) -> float:
+    def averaging_time(self, setup: Setup) -> float:
         if self.average is not None:
             return setup.value(self.average)
         on_battery = self.pin in (*setup.part.taps, setup.part.supply)

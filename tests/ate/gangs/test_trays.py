@@ -219,7 +219,8 @@ def test_one_that_is_stuck_open_harms_no_neighbour(tray, kind, its_bin):
 
 
 @pytest.mark.parametrize(
-    ("kind", "only", "turn"), [(OWN, ["VHIGH"], b"CLOS (@301)"), (DIRECT, ["TOC", "LEAK"], b"CLOS (@201,202,203)")]
+    ("kind", "only", "turn"),
+    [(OWN, ["VHIGH"], b"CLOS (@301)"), (DIRECT, ["TOC", "LEAK"], b"CLOS (@201,202,203)")],
 )
 def test_a_relay_that_fails_later_does_not_pass_its_own_chip(tray, tiny_edited, kind, only, turn):
     """With no supply a chip draws nothing, and an output that is off the bus leaves the last chip's charge on it."""

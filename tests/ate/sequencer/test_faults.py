@@ -50,7 +50,9 @@ class Saboteur:
 
 
 def by_place(ran):
-    return {(unit.serial, result.parameter, result.cell): result for unit in ran.units for result in unit.results}
+    return {
+        (unit.serial, result.parameter, result.cell): result for unit in ran.units for result in unit.results
+    }
 
 
 @pytest.mark.slow
@@ -75,7 +77,9 @@ def test_a_fault_never_passes_a_bad_chip_nor_blames_a_good_one(simulate, tmp_pat
 
     counter = Saboteur()
     clean = by_place(run(counter))
-    assert {name for (_, name, _), result in clean.items() if result.verdict != "PASS"} == {bad.partition(".")[0]}
+    assert {name for (_, name, _), result in clean.items() if result.verdict != "PASS"} == {
+        bad.partition(".")[0]
+    }
     places = range(1, counter.count + 1)
     if os.environ.get("ATE_FAULTS") != "all":
         places = Random(f"{bench} {kind}").sample(places, SAMPLE)
