@@ -237,7 +237,7 @@ class Job:
     def bounds(self, names: Iterable[str], temp: float, results: Mapping[str, float]) -> dict[str, float]:
         """The limits among these names, such as `VCU.high`."""
         bounds = {}
-        for name in names:
+        for name in sorted(names):  # their order decides which stray capacitance is measured first
             parameter, _, bound = name.partition(".")
             if bound:
                 bounds[name] = getattr(self.part.guide(parameter, temp, results), bound)

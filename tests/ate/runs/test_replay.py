@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -47,3 +50,28 @@ def test_another_releases_trace_is_refused_in_one_line(tmp_path, capsys, header,
     (line,) = capsys.readouterr().err.splitlines()
     assert f"was recorded by {release}" in line
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_a_run_does_not_depend_on_the_order_of_pythons_sets(tmp_path):
+    """Otherwise a trace would not replay in another process."""
+    values = []
+    for hash_seed in ("3", "4"):
+        command = [
+            sys.executable,
+            "-m",
+            "ate",
+            "run",
+            "HY2540",
+            "--sim",
+            "--only",
+            "TOC",
+            "--out",
+            tmp_path / hash_seed,
+        ]
+        subprocess.run(
+            command, env=os.environ | {"PYTHONHASHSEED": hash_seed}, check=True, capture_output=True
+        )
+        with Store.open(tmp_path / hash_seed) as store:
+            values.append([result.value for unit in store.units() for result in unit.results])
+    assert values[0] == values[1]
