@@ -21,6 +21,9 @@ from instruments.roles import Waveform
 from reports.records import Plot, Series
 from reports.units import engineering
 
+_PRELUDE_ALONE = (
+    0.25  # of a gang's: the least that one chip is taken to need, so that it gets no fewer counts
+)
 _LINE_FARADS = 100e-12  # the most that a socket and its line are taken to add to an output, slowing its edge
 
 
@@ -36,18 +39,17 @@ class SharedDelay(Shared[Delay]):
         return is_plain and setup.limit.high is not None and not keys.timing_capacitor(setup.part, setup.name)
 
     def measure(self, gang: Gang) -> dict[int, Measured]:
-        timer, counts = gang.bench.timer, defaultdict(list)
+        counts = defaultdict(list)
         fewest, number = 1, 0
         while number < fewest:
             watch = Watch(gang)
             watch.power_up(replace(self.method.needs(gang.setup), scoped=(self.method.signal(gang.setup),)))
-            began = timer.now()
             for socket, counted in self._count(gang, watch).items():
                 if gang.judge(socket, counted, WIDEST_TICK * seconds_of(counted)):
                     counts[socket].append(counted)
             if not number:
                 shortest = min(seconds_of(counts[socket][0]) for socket in gang.members)
-                fewest = fewest_counts(gang.setup, shortest, timer.now() - began + watch.prelude_s)
+                fewest = fewest_counts(gang.setup, shortest, _PRELUDE_ALONE * watch.prelude_s)
             number += 1
         gang.check_load()
         for socket in list(gang.members):

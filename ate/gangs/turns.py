@@ -1,12 +1,13 @@
 """A level or a current of an output, on a gang. The chips are tripped together, and then measured in turn."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import takewhile
 
 from ate.bench.state import Needs
 from ate.errors import Failure, UnableError
 from ate.gangs.gang import Gang
-from ate.gangs.shared import Shared
+from ate.gangs.shared import Shared, exactly
 from ate.gangs.watch import Watch
 from ate.methods.base import Measured
 from ate.methods.dut import Dut
@@ -25,6 +26,10 @@ class InTurn(Shared[Level | Current]):
         return list(
             takewhile(lambda stage: all(stage.state.pins[pin] is None for pin in own_pins), setup.prelude)
         )
+
+    def exact(self, setup: Setup) -> Hashable:
+        own_stages = setup.prelude[len(self.stages(setup)) :]
+        return *map(exactly, own_stages), *map(setup.value, self.method.loads.values())
 
     def suits(self, setup: Setup, needs: Needs) -> bool:
         """Something must show that the socket's relays have closed. A load does, and so does a line that falls."""

@@ -84,7 +84,7 @@ class TrayChipTest(ChipTest):
             raise
         if result.verdict is Verdict.FAIL:
             self._rule_out_neighbours()
-        elif key in self._gang_faults and result.verdict in (Verdict.PASS, Verdict.INFO):
+        elif key in self._gang_faults and result.verdict is Verdict.PASS:
             # Measuring again never undoes a failed trial. But a chip is blamed only for what it does alone.
             result.verdict = Verdict.NOT_RUN
             fault = self._gang_faults[key]

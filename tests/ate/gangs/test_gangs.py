@@ -238,3 +238,8 @@ def test_characterizing_on_a_tray_gives_the_shift_of_test_mode(simulate):
         assert TOGETHER in rows["VCU", 1].conditions
         assert rows["VCU", 1].value == pytest.approx(ran.session.sim.truth(unit.serial)["VCU_1"], abs=1e-3)
         assert rows["VCU_shift", 1].value == pytest.approx(0.008, abs=1.5e-3)
+
+
+def test_a_value_with_no_limit_at_its_temperature_is_not_erratic(simulate):
+    ran = simulate("HY2540", {"TIOV3": "1ms"}, bench="tray", count=2, temps=[25.0, 85.0], only=["TIOV3"])
+    assert [result.verdict for unit in ran.units[2:] for result in unit.results[-1:]] == ["INFO", "INFO"]
