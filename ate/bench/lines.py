@@ -1,7 +1,6 @@
 """A tray's digital lines, in terms of sockets and their outputs."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,16 +8,7 @@ from numpy.typing import NDArray
 from ate.bench.bench import Bench
 from ate.bench.tray import LINE_GAIN
 from ate.bench.wiring import Wiring
-from instruments.roles import DigitalWaveform, MixedSignalScope
-
-
-class Look(NamedTuple):
-    """At all lines. What it shows may be as old as the scope's status is late."""
-
-    began: float
-    ended: float
-    levels: int
-    edges: int
+from instruments.roles import Activity, DigitalWaveform, MixedSignalScope
 
 
 def threshold_error(wiring: Wiring, volts: float) -> float:
@@ -39,22 +29,21 @@ class Lines:
     def __init__(self, bench: Bench) -> None:
         scope, tray = bench.rack.scope, bench.wiring.tray
         assert tray and isinstance(scope, MixedSignalScope)
-        self._scope, self._tray, self._timer = scope, tray, bench.timer
+        self._scope, self._tray = scope, tray
 
     def set_thresholds(self, volts: Mapping[str, float]) -> None:
         """One for each watched output. A change ends any acquisition."""
         watched = self._tray.watched
         self._scope.set_thresholds(LINE_GAIN * volts[watched[0]], LINE_GAIN * volts[watched[-1]])
 
-    def look(self) -> Look:
-        began = self._timer.now()
-        levels, edges = self._scope.activity()
-        return Look(began, self._timer.now(), levels, edges)
+    def look(self) -> Activity:
+        """What it shows may be as old as the scope's status is late."""
+        return self._scope.activity()
 
-    def is_high(self, look: Look, socket: int, output: str) -> bool:
+    def is_high(self, look: Activity, socket: int, output: str) -> bool:
         return bool(look.levels >> self._tray.line(socket, output) & 1)
 
-    def has_moved(self, look: Look, socket: int, output: str) -> bool:
+    def has_moved(self, look: Activity, socket: int, output: str) -> bool:
         """Since the look before."""
         return bool(look.edges >> self._tray.line(socket, output) & 1)
 

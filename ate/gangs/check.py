@@ -1,5 +1,6 @@
 """A functional check on a gang. Each step waits for the slowest chip."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -14,9 +15,10 @@ from ate.methods.glitches import decision_levels_between, states_between
 from ate.methods.keys import HIGH, Outputs, in_words
 from ate.methods.setup import Setup
 from ate.methods.stages import Stage
-from ate.methods.walk import Move, send_pulses
+from ate.methods.walk import LONGEST_STAY, Move, send_pulses
 from reports.units import engineering
 
+_MESSAGES_S = 0.02  # by which one socket's looks and moves stretch a step
 _GENTLE = 0.2  # of an output's swing
 _SHORTEST_PROVEN = (
     3  # times the scope's lateness: a good chip is seldom seen to keep to a shorter `not_before`
@@ -54,12 +56,15 @@ class _Walk:
         self._gang, self._watch, self._check = gang, watch, check
         self._levels = dict(check.start)  # what each output should be now
         self._last_was_plain = True
+        self._must_end = math.inf  # the step that is being held
 
     def step(self, move: Move) -> None:
         gang, watch, stage, timer = self._gang, self._watch, move.stage, self._gang.bench.timer
         kept = self._levels if self._check.start else {}
         kept = {pin: level for pin, level in kept.items() if pin not in stage.ignored}
         moving = [pin for pin, level in stage.expect.items() if kept.get(pin) != level]
+        # One socket, too, holds a step for longer when it must arm the scope anew.
+        rearms = any(self._levels.get(pin) != (kept | stage.expect).get(pin) for pin in self._check.scope)
         self._levels = kept | stage.expect
         watchable, scoped = self._watchable(move), self._check.scope
         end = move.start.state if stage.pulse else stage.state
@@ -68,6 +73,8 @@ class _Walk:
 
         awaited = [pin for pin in moving if pin in watchable]
         watch.expect(watchable, *([end] if is_gentle else on_the_way), awaited=awaited, scoped=scoped)
+        if timer.now() > self._must_end and not rearms:
+            raise UnableError("waiting for the lines has stretched a short step, which may hide a fault")
         # Waiting for the scope's status stretches a step. That matters to one that is meant to be short.
         is_plain = not stage.is_brief and bool(stage.hold or moving)
         watch.blames, self._last_was_plain = is_plain and self._last_was_plain, is_plain
@@ -84,7 +91,10 @@ class _Walk:
             self._await(stage, applied)
         if not is_gentle:
             watch.expect(self._levels, end, scoped=scoped)
-        if not stage.pulse:
+        self._must_end = math.inf
+        if stage.hold and not stage.pulse:
+            if not moving:
+                self._must_end = applied + LONGEST_STAY * stage.hold + _MESSAGES_S
             watch.hold(stage.hold)
 
     def _watchable(self, move: Move) -> Outputs:

@@ -24,6 +24,7 @@ from reports.units import engineering
 _PRELUDE_ALONE = (
     0.25  # of a gang's: the least that one chip is taken to need, so that it gets no fewer counts
 )
+_WEAKEST_OHMS = 1e6  # assumed of the chip's own output
 _LINE_FARADS = 100e-12  # the most that a socket and its line are taken to add to an output, slowing its edge
 
 
@@ -33,8 +34,11 @@ class SharedDelay(Shared[Delay]):
         return from_rest(setup, opposite(until), replace(setup.stage(self.method.step), expect=until))
 
     def suits(self, setup: Setup, needs: Needs) -> bool:
-        """A timing capacitor's stray can be measured only on the bus."""
+        """A timing capacitor's stray is known only on the bus. A line cannot show where a slow edge began."""
         keys = self.method
+        capacitors = [setup.part.board[name] for name in needs.board if setup.part.board[name].farads]
+        if any(pin in capacitor.between for capacitor in capacitors for pin in keys.until):
+            return False
         is_plain = not keys.since and keys.jitter is None and not keys.twice
         return is_plain and setup.limit.high is not None and not keys.timing_capacitor(setup.part, setup.name)
 
@@ -45,7 +49,9 @@ class SharedDelay(Shared[Delay]):
             watch = Watch(gang)
             watch.power_up(replace(self.method.needs(gang.setup), scoped=(self.method.signal(gang.setup),)))
             for socket, counted in self._count(gang, watch).items():
-                if gang.judge(socket, counted, WIDEST_TICK * seconds_of(counted)):
+                if gang.judge(
+                    socket, counted, WIDEST_TICK * seconds_of(counted) + _WEAKEST_OHMS * _LINE_FARADS
+                ):
                     counts[socket].append(counted)
             if not number:
                 shortest = min(seconds_of(counts[socket][0]) for socket in gang.members)

@@ -48,10 +48,12 @@ _NEAR_START, _NEAR_START_S = (
 def shared_form(method: Method, setup: Setup, timing_capacitors: Collection[str]) -> Shared[Any] | None:
     """None if the test must run socket by socket. `setup` is that of a typical chip."""
     tray = setup.wiring.tray
-    if not (tray and tray.watched and type(method) in _SHARED):
+    if method.alone or not (tray and tray.watched and type(method) in _SHARED):
         return None
     shared, needs = _SHARED[type(method)](method), method.needs(setup)
     if not shared.suits(setup, needs) or not shared.outputs(setup, needs) <= set(tray.watched):
+        return None
+    if setup.limit.per_vdd and not isinstance(shared, InTurn):  # no other form reads the supply back
         return None
     # Off the bus a pin has less stray capacitance, which is all that then times the chip.
     if not set(method.remove).isdisjoint(timing_capacitors):

@@ -14,7 +14,6 @@ from ate.methods.confirmation import MARGINAL
 from ate.methods.dut import Dut
 from ate.methods.setup import Setup
 from instruments.errors import ComplianceError
-from reports.units import engineering
 
 SHARED_AMPS = 0.1  # the limit of a source that feeds several chips: enough for a few limiters at their 10 mA
 _LIGHT_LOAD = 0.8  # of a limiter's current. If all chips together draw less, none is at its limit
@@ -75,6 +74,8 @@ class Gang:
         inside_by = above_low + below_high
         if not measured.undecided and all(by > margin + setup.guard_band * uncertainty for by in inside_by):
             return True
+        # The words hold no digits, since a fault that comes again must read the same.
         is_outside = not measured.undecided and any(by < -margin for by in inside_by)
-        self.drop(socket, f"it measured {engineering(measured.value, setup.unit)}" if is_outside else "")
+        side = "low" if above_low and above_low[0] < 0 else "high"
+        self.drop(socket, f"its value was too {side}" if is_outside else "")
         return False

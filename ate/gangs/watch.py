@@ -4,7 +4,7 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import NamedTuple
 
-from ate.bench.lines import Lines, Look, threshold_error, threshold_reach
+from ate.bench.lines import Lines, threshold_error, threshold_reach
 from ate.bench.state import Needs, State
 from ate.errors import SpoiledError, UnableError
 from ate.gangs.gang import Gang
@@ -12,6 +12,7 @@ from ate.methods.dut import Dut
 from ate.methods.keys import HIGH, Outputs, in_words
 from ate.methods.outputs import pause_after
 from ate.methods.stages import Stage
+from instruments.roles import Activity
 from reports.units import engineering
 
 _LONGEST_PAUSE_S = 0.5  # between two looks of a hold. A fault is latched, so this only tells it sooner
@@ -20,8 +21,8 @@ _LONGEST_PAUSE_S = 0.5  # between two looks of a hold. A fault is latched, so th
 class Arrival(NamedTuple):
     """The times between which a chip's outputs were seen to come. They really came up to `Watch.lateness` sooner."""
 
-    not_yet: float
-    seen: float
+    not_yet: float  # none of them had
+    seen: float  # all had
 
 
 def threshold_for(dut: Dut, pin: str, level: str, state: State) -> float:
@@ -50,9 +51,7 @@ class Watch:
         self._thresholds = dict.fromkeys(gang.bench.wiring.tray.watched, 0.0)
         self.levels: Outputs = {}  # of the outputs that are not free
         self._awaited: set[tuple[int, str]] = set()  # by socket and output
-        self._came: set[tuple[int, str]] = (
-            set()
-        )  # since the last `expect`; they may be waiting for the others
+        self._came: set[tuple[int, str]] = set()  # and are now waiting for the other chips
         self._just_came: set[tuple[int, str]] = set()  # their edges may be told one look later
         self._armed: Outputs = {}  # the outputs on which any edge away from their level triggers the scope
         self.seen_high: set[int] = set()  # only that shows that a socket's relay has closed
@@ -81,17 +80,22 @@ class Watch:
         """As `Dut.visit`."""
         self.free()
         self._gang.bench.stimulus.move(stage.state)
-        self.require(stage.expect, stage.within)
+        applied = self._timer.now()
+        for socket, arrival in self.require(stage.expect, stage.within).items():
+            if stage.within and arrival.seen - applied > stage.within:
+                self._gang.drop(socket)
         if stage.hold:
+            self.blames = True
             self.hold(stage.hold)
             self.finish()
 
-    def require(self, outputs: Outputs, within: float | None = None) -> None:
+    def require(self, outputs: Outputs, within: float | None = None) -> dict[int, Arrival]:
         """Drop the chips whose outputs do not come to these levels in the present state."""
-        if outputs:
-            self.free()
-            self.expect(outputs, self._gang.bench.stimulus.state, awaited=outputs)
-            self.await_all(within or self._dut.setup.timeout)
+        if not outputs:
+            return {}
+        self.free()
+        self.expect(outputs, self._gang.bench.stimulus.state, awaited=outputs)
+        return self.await_all(within or self._dut.setup.timeout)
 
     def free(self) -> None:
         """What the outputs have done since the last look, and do from now, is of no interest."""
@@ -111,10 +115,8 @@ class Watch:
             thresholds[pin] = most_lenient(threshold_for(self._dut, pin, level, state) for state in states)
         armed = {pin: levels[pin] for pin in scoped if pin in levels}
         if (levels, thresholds, armed) == (self.levels, self._thresholds, self._armed) and not awaited:
-            self._came = set()
             return
         self.finish()
-        self._came = set()
         self._thresholds = thresholds
         self.lines.set_thresholds(thresholds)
         newly_watched = levels.keys() - self.levels.keys()
@@ -142,18 +144,24 @@ class Watch:
 
     def await_some(self, seconds: float, pause: float | None = None) -> dict[int, Arrival]:
         """The chips whose outputs come in that time. The looks are `pause` apart, or else ever further."""
-        start = not_yet = self._timer.now()
+        start = self._timer.now()
         end = start + seconds + self.lateness
-        arrivals: dict[int, Arrival] = {}
+        not_yet = dict.fromkeys(self._gang.members, start)
+        seen: dict[int, float] = {}
         while True:
-            look = self._look()
+            began = self._timer.now()
+            self._look()
             waiting = {socket for socket, _ in self._awaited if socket in self._gang.members}
-            for socket in self._gang.members.keys() - waiting - arrivals.keys():
-                arrivals[socket] = Arrival(not_yet, look.ended)
-            if not waiting or look.began >= end:
-                return {socket: arrivals[socket] for socket in self._gang.members if socket in arrivals}
-            not_yet = look.began
-            self._timer.wait(min(pause or pause_after(look.began - start), end - self._timer.now()))
+            for socket in self._gang.members.keys() - waiting - seen.keys():
+                seen[socket] = self._timer.now()
+            if not waiting or began >= end:
+                break
+            not_yet |= dict.fromkeys(waiting - {socket for socket, _ in self._came}, began)
+            self._timer.wait(min(pause or pause_after(began - start), end - self._timer.now()))
+        self._came = set()
+        return {
+            socket: Arrival(not_yet[socket], seen[socket]) for socket in self._gang.members if socket in seen
+        }
 
     def hold(self, seconds: float) -> None:
         end = self._timer.now() + seconds
@@ -177,12 +185,12 @@ class Watch:
         if triggered:
             raise SpoiledError(f"an output glitched with {self.state_in_words()}, or just before")
 
-    def _look(self) -> Look:
-        look = self.lines.look()
-        self._check(look)
-        return look
+    def _look(self) -> None:
+        self._check(self.lines.look())
+        while self._just_came:  # at once, so that no later glitch is taken for their edges
+            self._check(self.lines.look())
 
-    def _check(self, look: Look, unknown: Set[str] = frozenset()) -> None:
+    def _check(self, look: Activity, unknown: Set[str] = frozenset()) -> None:
         """The edges of the `unknown` outputs count for nothing."""
         just_came, self._just_came = self._just_came, set()
         for socket in list(self._gang.members):

@@ -55,6 +55,7 @@ class CommonKeys(Struct, forbid_unknown_fields=True, kw_only=True):
     outputs: Step = {}  # the level between an output's low and high, where the plan's will not do
     timeout: Formula | None = None
     follows: str | None = None  # a test that leaves the chip as `before` would, so the power can stay on
+    alone: bool = False  # on a tray, it is never made together with other chips
     when: Formula | None = None  # a check is left out for options that make this false
     on_cells: list[int] | None = None  # the cells that a test without a row runs on
     screen_cell: int | None = None  # still read, but every cell is tested

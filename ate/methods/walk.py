@@ -19,7 +19,7 @@ _FIRST_LOOK = 0.8  # of `not_before`; an output that is there by then shows at t
 # The meter's looks prove a step's times if the output was still to come after this share of `not_before`,
 _SURELY_NOT_BEFORE = 0.9
 _SURELY_WITHIN = 1.5  # and had come by this many times `within`.
-_LONGEST_STAY = 1.25  # times a brief hold; a plan keeps that under 0.8 of the chip's shortest delay
+LONGEST_STAY = 1.25  # times a brief hold; a plan keeps that under 0.8 of the chip's shortest delay
 _QUICK_S = 0.3  # for a shorter time, the meter's relays move before the step
 _LOOK_BACK, _LOOK_BACK_S = (
     1.5,
@@ -87,7 +87,7 @@ class Walk:
         for stage in (move.stage for move in latest if move.stage.is_brief and move.stage in self._applied):
             later = [time for time in self._applied.values() if time > self._applied[stage]]
             lasted = min(later, default=self._dut.bench.timer.now()) - self._applied[stage]
-            if lasted > _LONGEST_STAY * stage.hold:
+            if lasted > LONGEST_STAY * stage.hold:
                 return True
         return False
 
