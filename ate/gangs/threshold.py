@@ -118,6 +118,9 @@ class _Trials:
         hold = longest_delay(prober)
         self._rest()
         self._apply(near)
+        watch.expect(
+            opposite(self._keys.until), gang.bench.stimulus.state
+        )  # its levels may follow the supply
         watch.blames = True
         watch.hold(hold)
         watch.finish()

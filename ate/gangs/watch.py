@@ -1,5 +1,6 @@
 """Watching all outputs of a gang on the digital lines. A line latches each edge, so none falls between looks."""
 
+import math
 from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import NamedTuple
@@ -52,6 +53,8 @@ class Watch:
         self.levels: Outputs = {}  # of the outputs that are not free
         self._awaited: set[tuple[int, str]] = set()  # by socket and output
         self._came: set[tuple[int, str]] = set()  # and are now waiting for the other chips
+        # For each chip that had to wait so: until when it has been at its levels no longer than it would be alone.
+        self._as_alone_until: dict[int, float] = {}
         self._just_came: set[tuple[int, str]] = set()  # their edges may be told one look later
         self._armed: Outputs = {}  # the outputs on which any edge away from their level triggers the scope
         self.seen_high: set[int] = set()  # only that shows that a socket's relay has closed
@@ -159,12 +162,15 @@ class Watch:
             not_yet |= dict.fromkeys(waiting - {socket for socket, _ in self._came}, began)
             self._timer.wait(min(pause or pause_after(began - start), end - self._timer.now()))
         self._came = set()
+        last = max(seen.values(), default=0.0)
+        self._as_alone_until = {socket: time for socket, time in seen.items() if last - time > self.lateness}
         return {
             socket: Arrival(not_yet[socket], seen[socket]) for socket in self._gang.members if socket in seen
         }
 
     def hold(self, seconds: float) -> None:
         end = self._timer.now() + seconds
+        self._as_alone_until = {socket: time + seconds for socket, time in self._as_alone_until.items()}
         while (left := end - self._timer.now()) > 0:
             self._timer.wait(min(left, _LONGEST_PAUSE_S))
             if self.levels and left > _LONGEST_PAUSE_S:
@@ -209,11 +215,17 @@ class Watch:
                         self._gang.drop(socket)  # it came and went, as some outputs may
                         break
                 elif not is_there or (has_moved and (socket, pin) not in just_came):
-                    is_fault = self.blames and (socket, pin) not in self._came
-                    self._gang.drop(
-                        socket, f"{pin} did not stay {level} with {self.state_in_words()}" if is_fault else ""
-                    )
+                    self._gang.drop(socket, self._fault(socket, pin))
                     break
+
+    def _fault(self, socket: int, pin: str) -> str:
+        """Of an output that has left its level. Empty if the chip may only have been kept there for too long."""
+        overstayed = (socket, pin) in self._came or self._timer.now() > self._as_alone_until.get(
+            socket, math.inf
+        )
+        if overstayed or not self.blames:
+            return ""
+        return f"{pin} did not stay {self.levels[pin]} with {self.state_in_words()}"
 
     def state_in_words(self) -> str:
         return self._dut.setup.describe(self._gang.bench.stimulus.state)

@@ -1,7 +1,6 @@
 """A run on a bench with trays. Each is loaded once, and stays in the chamber for every temperature."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice, product
 
@@ -19,59 +18,49 @@ from instruments.errors import InstrumentError
 from reports.records import Result, Unit, Verdict
 
 
-@dataclass
-class _Loading:
-    """The chips in one site's tray."""
-
-    serials: dict[int, str] = field(default_factory=dict)  # by socket
-    passes_done: int = 0
-
-
 class TraySequencer(Sequencer):
     def _test_lot(self) -> None:
         self._trays = {site.number: Tray(site.bench, partial(self._say, site)) for site in self.sites}
-        self._loadings = {site.number: _Loading() for site in self.sites}
+        self._serials: dict[int, dict[int, str]] = {}  # by site, and then by socket
         self._plans: dict[tuple[float, ...], TrayPlan] = {}
         self._chips = self.lot.chips(first=True)
-        passes = self.work.campaign.passes
-        if len(passes) == 1:
+        self._passes = self.work.campaign.passes
+        if len(self._passes) == 1:
             self._on_each_site(self._test_trays)
             return
         # The sites share the chamber, so all go from one temperature to the next together.
         while self._on_each_site(self._load) and any(self._is_loaded(site) for site in self.sites):
-            for step in passes:
+            for step in self._passes:
                 self._on_each_site(partial(self._test_pass, step=step))
-            self._on_each_site(self._sort_tray, even_if_halted=True)
 
     def _say(self, site: RunSite, text: str) -> None:
         self.watcher.say(f"Site {site.number}: {text}" if len(self.sites) > 1 else text)
 
     def _is_loaded(self, site: RunSite) -> bool:
-        return bool(self._loadings[site.number].serials) and not site.down
+        return bool(self._serials.get(site.number)) and not site.down
 
     def _test_trays(self, site: RunSite) -> None:
-        (step,) = self.work.campaign.passes
+        (step,) = self._passes
         while not self.lot.halt:
             self._load(site)
             if not self._is_loaded(site):
                 return
             self._test_pass(site, step)
-            self._sort_tray(site)
 
     def _load(self, site: RunSite) -> None:
         site.bench.timer.check_stop()
-        self._loadings[site.number] = _Loading()
+        self._serials[site.number] = {}
         wanted = self._next_tray(site)
         if not wanted:
             return
-        self._fit_board(site, self.work.campaign.passes[0])
+        self._fit_board(site, self._passes[0])
         loaded = self.handler.load_tray(site.number, wanted)
         serials = {socket: serial for socket, serial in enumerate(loaded, 1) if serial is not None}
         if len(loaded) > site.bench.wiring.bench.sockets or len(set(serials.values())) < len(serials):
             raise NoOperatorError(
                 "the tray was loaded with a serial twice, or with more chips than it has sockets"
             )
-        self._loadings[site.number] = _Loading(serials)
+        self._serials[site.number] = serials
         self._trays[site.number].reloaded()
 
     def _next_tray(self, site: RunSite) -> Sequence[str | None]:
@@ -82,7 +71,7 @@ class TraySequencer(Sequencer):
         self.scheduler.acquire("lot")
         try:
             while serials := list(islice(self._chips, count)):
-                for serial, step in product(serials, self.work.campaign.passes):
+                for serial, step in product(serials, self._passes):
                     if any(map(self.lot.due, self._blanks(site, serial, step))):
                         return serials
             return []
@@ -90,11 +79,11 @@ class TraySequencer(Sequencer):
             self.scheduler.release("lot")
 
     def _test_pass(self, site: RunSite, step: Pass) -> None:
-        loading = self._loadings[site.number]
+        serials = self._serials[site.number]
         scanned = self._chips is None  # a chip that is scanned again is meant to be retested
         due = {
             socket: [replace(blank, socket=socket) for blank in self._blanks(site, serial, step)]
-            for socket, serial in loading.serials.items()
+            for socket, serial in serials.items()
         }
         rounds = [
             [blank for blank in blanks if scanned or self.lot.due(blank)]
@@ -117,12 +106,8 @@ class TraySequencer(Sequencer):
                     blanks = [blank for blank in failed if self.lot.due(blank)]
             for of_chip in units.values():
                 self.lot.note(worst_of(list(of_chip.values())))
-        loading.passes_done += 1
-
-    def _sort_tray(self, site: RunSite) -> None:
-        loading = self._loadings[site.number]
-        if loading.passes_done == len(self.work.campaign.passes):
-            for socket, serial in loading.serials.items():
+        if step is self._passes[-1]:
+            for socket, serial in serials.items():
                 self._sort(site, serial, [], socket)
 
     def _test_tray(self, site: RunSite, blanks: Sequence[Unit], seen: float | None) -> list[Unit]:

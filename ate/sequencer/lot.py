@@ -15,6 +15,8 @@ YIELD_CHIPS = 50  # the running yield is of this many chips
 _FEWEST = 20  # chips, before that yield can stop the line
 MARGINAL_UNCERTAINTIES = 3  # a value that fails by no more than this many may be the bench's noise
 
+ERRATIC = "may be erratic"  # begins the note of a test that a chip failed in a gang, and passed alone
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -42,6 +44,10 @@ def _is_marginal(result: Result, guard_band: float) -> bool:
     outside_by = max(lowest - result.value, result.value - highest)
     # A failure whose value is acceptable has some other cause than noise.
     return 0 < outside_by <= MARGINAL_UNCERTAINTIES * result.uncertainty
+
+
+def _seemed_erratic(result: Result) -> bool:
+    return result.verdict is Verdict.NOT_RUN and result.note.startswith(ERRATIC)
 
 
 def failed_for_good(results: Sequence[Result], guard_band: float) -> bool:
@@ -78,7 +84,8 @@ class Lot:
         last = attempts[-1]
         if last.verdict is Verdict.PASS and _ran_to_its_end(last):
             return False
-        if failed_for_good(self._store.last_results(blank), self._store.run.guard_band):
+        results = self._store.last_results(blank)
+        if failed_for_good(results, self._store.run.guard_band) or any(map(_seemed_erratic, results)):
             return False  # even if that attempt was cut short
         if last.verdict is Verdict.FAIL and _ran_to_its_end(last):
             failures = [unit for unit in attempts if unit.verdict is Verdict.FAIL and _ran_to_its_end(unit)]

@@ -91,10 +91,10 @@ class Sequencer:
             chips = self.lot.chips(first=not number)
             self._on_each_site(partial(self._test_chips, step=step, chips=chips))
 
-    def _on_each_site(self, task: Callable[[RunSite], None], even_if_halted: bool = False) -> bool:
+    def _on_each_site(self, task: Callable[[RunSite], None]) -> bool:
         """Run it on the sites that work, side by side. False, with nothing run, if the run is over."""
         working = [site for site in self.sites if not site.down]
-        if not working or self.outcome.stopped or self._aborted or (self.lot.halt and not even_if_halted):
+        if not working or self.outcome.stopped or self._aborted or self.lot.halt:
             return False
         self.scheduler.run([partial(self._serve, site, task) for site in working])
         return True

@@ -10,6 +10,7 @@ from ate.methods.startup import measure_startup
 from ate.plans import Key
 from ate.plans.bins import CONTACT
 from ate.sequencer.chip import ChipTest, EarlierResults
+from ate.sequencer.lot import ERRATIC
 from instruments.errors import InstrumentError
 from reports.records import Result, Verdict
 from reports.records.judging import is_undecided
@@ -88,9 +89,7 @@ class TrayChipTest(ChipTest):
             # Measuring again never undoes a failed trial. But a chip is blamed only for what it does alone.
             result.verdict = Verdict.NOT_RUN
             fault = self._gang_faults[key]
-            result.note = (
-                f"may be erratic: it passed alone, but in one of two runs beside other chips {fault}"
-            )
+            result.note = f"{ERRATIC}: it passed alone, but in one of two runs beside other chips {fault}"
         return [result, *extras]
 
     def _take(self, key: Key, dut: Dut) -> Measured:

@@ -157,7 +157,7 @@ def test_a_failed_chip_shares_no_source_again(tray):
     ]
 
 
-def test_a_chip_that_fails_once_in_a_gang_does_not_pass_by_being_measured_again(tray):
+def test_a_chip_that_fails_once_in_a_gang_does_not_pass_by_being_measured_again(tray, tmp_path):
     def stuck_for_one_test(session):
         chips, load, measured = {}, session.sim.load, []
         session.sim.load = lambda serial, *place: chips.setdefault(serial, load(serial, *place))
@@ -183,7 +183,9 @@ def test_a_chip_that_fails_once_in_a_gang_does_not_pass_by_being_measured_again(
         session.sim.twins["scope"].handle = heal_later
         return {"watcher": Saboteur()}
 
-    ran = tray({"0002": {}}, only=["TOC", "CYCLE"], prepare=stuck_for_one_test)
+    request = {"only": ["TOC", "CYCLE"], "out": tmp_path / "lot"}
+    tray({"0002": {}}, prepare=stuck_for_one_test, **request)
+    ran = tray(resume=True, **request)
     assert [unit.verdict for unit in ran.units] == ["PASS", "NOT_RUN", "PASS"]
     assert "may be erratic" in ran.units[1].results[-1].note
 
@@ -243,3 +245,17 @@ def test_characterizing_on_a_tray_gives_the_shift_of_test_mode(simulate):
 def test_a_value_with_no_limit_at_its_temperature_is_not_erratic(simulate):
     ran = simulate("HY2540", {"TIOV3": "1ms"}, bench="tray", count=2, temps=[25.0, 85.0], only=["TIOV3"])
     assert [result.verdict for unit in ran.units[2:] for result in unit.results[-1:]] == ["INFO", "INFO"]
+
+
+def test_a_good_chip_that_waits_for_a_slow_one_is_not_erratic(tray, tiny_edited):
+    """These let go by themselves after 2 s, which the quickest now do just as the hold ends."""
+    check = """
+        [tests.IT]
+        method = "check"
+        start = { COUT = "low" }
+        steps = [{ cell1 = 4.6, COUT = "high", hold = 1 }]
+    """
+    library = tiny_edited(('after = "1ms" }', 'after = "1ms" }, { after = 2 }'), plan=check)
+    delays = [4.6, *(3.55 + 0.02 * number for number in range(11))]
+    odd = {f"{number:04}": {"planted": {"TOC": delay}} for number, delay in enumerate(delays, 1)}
+    assert tray(odd, library=library, count=len(delays), only=["IT"]).problems() == []

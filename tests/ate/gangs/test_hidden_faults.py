@@ -111,3 +111,16 @@ def test_a_plan_can_keep_a_test_out_of_gangs(tray, tiny_edited):
     ran = tray(odd, library=tiny_edited(plan=test), only=["IT"])
     assert [unit.verdict for unit in ran.units] == ["PASS", "FAIL", "PASS"]
     assert not any(TOGETHER in result.conditions for result in ran.results)
+
+
+def test_an_output_is_judged_by_the_supply_at_a_thresholds_near_limit(edited_chip, simulate):
+    """At 2.45 V this one would be clearly high at rest, but it is not with the cell just under its threshold."""
+    usual = 'when = "powered or VCC - CS > V0CH", unpowered = true }]'
+    sagging = (
+        'when = "(powered or VCC - CS > V0CH) and not 4.2 < VCC < 4.33", unpowered = true },'
+        ' { to = "GND", volts = 2.45, ohms = "2k", when = "4.2 < VCC < 4.33" }]'
+    )
+    ran = simulate(
+        "DW01", library=edited_chip("DW01", (usual, sagging)), bench="tray", count=2, only=["VOCP"]
+    )
+    assert [unit.verdict for unit in ran.units] == ["FAIL", "FAIL"]

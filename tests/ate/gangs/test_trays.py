@@ -135,7 +135,22 @@ def test_each_site_has_a_tray(tray, small):
 
 
 def test_sites_go_through_a_campaign_side_by_side(tray, small):
-    ran = tray(bench=small, count=5, sites=2, only=["IDD"], temps=[25.0, 85.0])
+    events = []
+
+    class Telling(Handler, Watcher):
+        def sort(self, unit):
+            events.append(("sorted", unit.site))
+
+        def finished(self, unit):
+            events.append(("finished", unit.site))
+
+    told = {"handler": Telling(), "watcher": Telling()}
+    ran = tray(bench=small, count=5, sites=2, only=["IDD"], temps=[25.0, 85.0], prepare=lambda session: told)
+    # A tray does not wait for the other to be sorted, or a kill meanwhile would leave it unsorted for good.
+    assert (
+        events[-10:]
+        == [("finished", 2)] * 2 + [("sorted", 2)] * 2 + [("finished", 1)] * 3 + [("sorted", 1)] * 3
+    )
     assert [unit.temp_c for unit in ran.units] == [25.0] * 5 + [85.0] * 5
     assert ran.status == 0
 
