@@ -37,7 +37,7 @@ class OneConnection(VirtualClock):
     def listen(self):
         self.socket.listen()
         self.listening = True
-        self.threads.append(threading.Thread(target=self.serve, daemon=True))
+        self.threads.append(threading.Thread(target=self.serve, args=[self.socket], daemon=True))
         self.threads[-1].start()
 
     def sleep(self, seconds):
@@ -45,10 +45,11 @@ class OneConnection(VirtualClock):
         if not self.listening and self.time >= self.free_at:
             self.listen()
 
-    def serve(self):
+    def serve(self, listener):
+        """Only until that socket is replaced, or two threads would wait in accept() and `close` would end one."""
         with suppress(OSError):
-            while self.listening:
-                with self.socket.accept()[0] as connection:
+            while self.listening and listener is self.socket:
+                with listener.accept()[0] as connection:
                     if self.time >= self.free_at:
                         self.talk(connection)
 
