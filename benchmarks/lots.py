@@ -20,6 +20,9 @@ try:
 finally:
     if sys.platform == "win32":
         peak = 0
+    elif sys.platform == "linux":  # there getrusage would give the parent's peak, if that is higher
+        with open("/proc/self/status", encoding="ascii") as status:
+            peak = next(1024 * int(line.split()[1]) for line in status if line.startswith("VmHWM"))
     else:
         import resource
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
