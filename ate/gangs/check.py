@@ -20,10 +20,9 @@ from reports.units import engineering
 
 _MESSAGES_S = 0.02  # by which one socket's looks and moves stretch a step
 _GENTLE = 0.2  # of an output's swing
-_SHORTEST_PROVEN = (
-    3  # times the scope's lateness: a good chip is seldom seen to keep to a shorter `not_before`
-)
-_STRETCHED = 20  # times the scope's lateness: a brief hold that is shorter may be overrun by a quarter
+# Two times, as multiples of the scope's lateness. A good chip is seldom seen to keep to a `not_before` under the first.
+# A brief hold under the second may be overrun by a quarter.
+_SHORTEST_PROVEN, _STRETCHED = 3, 20
 
 
 class SharedCheck(Shared[Check]):
@@ -59,43 +58,61 @@ class _Walk:
         self._must_end = math.inf  # the step that is being held
 
     def step(self, move: Move) -> None:
-        gang, watch, stage, timer = self._gang, self._watch, move.stage, self._gang.bench.timer
-        kept = self._levels if self._check.start else {}
-        kept = {pin: level for pin, level in kept.items() if pin not in stage.ignored}
-        moving = [pin for pin, level in stage.expect.items() if kept.get(pin) != level]
-        # One socket, too, holds a step for longer when it must arm the scope anew.
-        rearms = any(self._levels.get(pin) != (kept | stage.expect).get(pin) for pin in self._check.scope)
-        self._levels = kept | stage.expect
-        watchable, scoped = self._watchable(move), self._check.scope
+        watch, stage, scoped = self._watch, move.stage, self._check.scope
+        before = self._levels
+        moving = self._take_levels(stage)
+        watchable = self._watchable(move)
         end = move.start.state if stage.pulse else stage.state
         on_the_way = states_between(move.start.state, stage.state)
         is_gentle = all(self._stays_clear(pin, end, on_the_way) for pin in watchable)
 
         awaited = [pin for pin in moving if pin in watchable]
         watch.expect(watchable, *([end] if is_gentle else on_the_way), awaited=awaited, scoped=scoped)
-        if timer.now() > self._must_end and not rearms:
-            raise UnableError("waiting for the lines has stretched a short step, which may hide a fault")
-        # Waiting for the scope's status stretches a step. That matters to one that is meant to be short.
-        is_plain = not stage.is_brief and bool(stage.hold or moving)
-        watch.blames, self._last_was_plain = is_plain and self._last_was_plain, is_plain
-        if stage.is_brief and stage.hold < _STRETCHED * watch.lateness:
-            gang.kept_time = False
-        if stage.pulse:
-            send_pulses(gang.bench, stage)
-        else:
-            gang.bench.stimulus.move(stage.state)
-        applied = timer.now()
+        self._require_in_time(before)
+        self._set_blame(stage, moving)
+        applied = self._apply(stage)
         if watchable != self._levels:
             watch.expect(self._levels, end, awaited=moving, scoped=scoped)
         if moving:
             self._await(stage, applied)
         if not is_gentle:
             watch.expect(self._levels, end, scoped=scoped)
+
         self._must_end = math.inf
         if stage.hold and not stage.pulse:
             if not moving:
                 self._must_end = applied + LONGEST_STAY * stage.hold + _MESSAGES_S
             watch.hold(stage.hold)
+
+    def _take_levels(self, stage: Stage) -> list[str]:
+        """Note what the outputs should be after a step. Returns those that have yet to get there."""
+        kept = self._levels if self._check.start else {}
+        kept = {pin: level for pin, level in kept.items() if pin not in stage.ignored}
+        self._levels = kept | stage.expect
+        return [pin for pin, level in stage.expect.items() if kept.get(pin) != level]
+
+    def _require_in_time(self, levels_before: Outputs) -> None:
+        """The last step is ending now. One socket, too, holds it for longer if it must arm the scope anew."""
+        rearms = any(levels_before.get(pin) != self._levels.get(pin) for pin in self._check.scope)
+        if self._gang.bench.timer.now() > self._must_end and not rearms:
+            raise UnableError("waiting for the lines has stretched a short step, which may hide a fault")
+
+    def _set_blame(self, stage: Stage, moving: list[str]) -> None:
+        """A step that is meant to be short is stretched here, so a chip is not blamed in it, nor in the next."""
+        is_plain = not stage.is_brief and bool(stage.hold or moving)
+        self._watch.blames = is_plain and self._last_was_plain
+        self._last_was_plain = is_plain
+        if stage.is_brief and stage.hold < _STRETCHED * self._watch.lateness:
+            self._gang.kept_time = False
+
+    def _apply(self, stage: Stage) -> float:
+        """Returns the time at which that was done."""
+        bench = self._gang.bench
+        if stage.pulse:
+            send_pulses(bench, stage)
+        else:
+            bench.stimulus.move(stage.state)
+        return bench.timer.now()
 
     def _watchable(self, move: Move) -> Outputs:
         """Where the supply moves far, no one threshold tells an output's high from its low all the way."""

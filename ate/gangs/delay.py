@@ -21,9 +21,8 @@ from instruments.roles import Waveform
 from reports.records import Plot, Series
 from reports.units import engineering
 
-_PRELUDE_ALONE = (
-    0.25  # of a gang's: the least that one chip is taken to need, so that it gets no fewer counts
-)
+# One chip alone is taken to need only this share of a gang's `before` steps, so that a gang makes no fewer counts.
+_PRELUDE_ALONE = 0.25
 _WEAKEST_OHMS = 1e6  # assumed of the chip's own output
 _LINE_FARADS = 100e-12  # the most that a socket and its line are taken to add to an output, slowing its edge
 

@@ -80,35 +80,38 @@ class TraySequencer(Sequencer):
 
     def _test_pass(self, site: RunSite, step: Pass) -> None:
         serials = self._serials[site.number]
-        scanned = self._chips is None  # a chip that is scanned again is meant to be retested
-        due = {
-            socket: [replace(blank, socket=socket) for blank in self._blanks(site, serial, step)]
-            for socket, serial in serials.items()
-        }
-        rounds = [
-            [blank for blank in blanks if scanned or self.lot.due(blank)]
-            for blanks in zip(*due.values(), strict=True)
-        ]
-        if any(rounds):
+        rounds = self._due_rounds(site, step)
+        if rounds:
             self._fit_board(site, step)
             seen = self._bring_to(site, step.temp)
-            units: dict[int | None, dict[str, Unit]] = {}
-            for blanks in rounds:
-                while blanks:
-                    tested = self._test_tray(site, blanks, seen)
-                    for unit in tested:
-                        units.setdefault(unit.socket, {})[repr(unit.key)] = unit
-                    failed = [
-                        blank
-                        for blank, unit in zip(blanks, tested, strict=True)
-                        if unit.verdict is Verdict.FAIL
-                    ]
-                    blanks = [blank for blank in failed if self.lot.due(blank)]
-            for of_chip in units.values():
-                self.lot.note(worst_of(list(of_chip.values())))
+            units = [unit for blanks in rounds for unit in self._test_and_retest_tray(site, blanks, seen)]
+            for socket in sorted({unit.socket or 0 for unit in units}):
+                self.lot.note(worst_of([unit for unit in units if unit.socket == socket]))
         if step is self._passes[-1]:
             for socket, serial in serials.items():
                 self._sort(site, serial, [], socket)
+
+    def _due_rounds(self, site: RunSite, step: Pass) -> list[list[Unit]]:
+        """For each swept condition and each repeat, the chips' units that want a test."""
+        scanned = self._chips is None  # a chip that is scanned again is meant to be retested
+        of_chips = [
+            [replace(blank, socket=socket) for blank in self._blanks(site, serial, step)]
+            for socket, serial in self._serials[site.number].items()
+        ]
+        rounds = []
+        for blanks in zip(*of_chips, strict=True):
+            if due := [blank for blank in blanks if scanned or self.lot.due(blank)]:
+                rounds.append(due)
+        return rounds
+
+    def _test_and_retest_tray(self, site: RunSite, blanks: list[Unit], seen: float | None) -> list[Unit]:
+        """Gives each chip's last attempt."""
+        last: dict[int | None, Unit] = {}
+        while blanks:
+            last |= {unit.socket: unit for unit in self._test_tray(site, blanks, seen)}
+            failed = [blank for blank in blanks if last[blank.socket].verdict is Verdict.FAIL]
+            blanks = [blank for blank in failed if self.lot.due(blank)]
+        return list(last.values())
 
     def _test_tray(self, site: RunSite, blanks: Sequence[Unit], seen: float | None) -> list[Unit]:
         """All at the same conditions. No verdict is shown while the tray has power."""
@@ -118,15 +121,13 @@ class TraySequencer(Sequencer):
             attempt = attempts[blank.socket] = self._attempt(site, blank, TrayChipTest)
             attempt.test.seat(blank.socket, tray.sockets)
             attempt.begin()
+        tests = {socket: attempt.test for socket, attempt in attempts.items()}
         start, end = clock.now(), None
         fault: InstrumentError | StoppedError | None = None
         reached = None
         try:
             try:
-                tray.test(
-                    self._plan(site, blanks[0]),
-                    {socket: attempt.test for socket, attempt in attempts.items()},
-                )
+                tray.test(self._plan(site, blanks[0]), tests)
             except StoppedError as stop:
                 fault = stop
             site.bench.release()
