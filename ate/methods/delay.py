@@ -301,7 +301,8 @@ class _Timing:
             level = outputs.decision_level(self.output)
             edges = crossings(traces[self.output], level, self.rises)
             if len(edges) and outputs.took_at_least > edges[0]:
-                return self._result(0.0, float(edges[0]), 0.0, traces)
+                moved = edge_start(traces[self.output], 0.0, float(edges[0]), level)
+                return self._result(0.0, moved.value, moved.uncertainty, traces)
             came_before_trigger = (traces[self.output].volts[0] > level) == self.rises
             if not came or came_before_trigger:
                 return None

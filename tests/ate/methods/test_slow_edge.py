@@ -25,3 +25,10 @@ def test_an_edge_is_traced_back_to_its_start(shape, began, rest, end):
     start = edge_start(wave, 0.0, crossed, 7.0)
     assert start.value == pytest.approx(began, abs=start.uncertainty + 3e-6)
     assert start.uncertainty < 1e-4
+
+
+def test_a_delay_that_counts_from_a_strobe_ends_at_the_edges_start_too(simulate):
+    """This output falls through 1 MΩ, which the bench's capacitance makes about 0.2 ms late."""
+    ran = simulate("R5651T103CA", seed=17, bench="keithley", only=["tTDCH"])
+    result = ran.result("tTDCH")
+    assert result.value == pytest.approx(ran.session.sim.truth("0001")["tTDCH"], abs=2e-4)
