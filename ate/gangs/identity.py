@@ -27,16 +27,18 @@ class WayToHigh(NamedTuple):
     setup: Setup
     needs: Needs
     stages: list[Stage]
+    is_marginal: bool  # a chip that is only just bad would not go high, and its line would be suspected
 
     def wait_in(self, stage: Stage) -> float:
         """For a stage before the last. Nothing is watched there, so its outputs get all of their time."""
         return stage.hold + ((stage.within or self.setup.timeout) if stage.expect else 0.0)
 
     @property
-    def cost(self) -> float:
-        """About the most seconds that it takes."""
+    def cost(self) -> tuple[bool, float]:
+        """To choose a way by: a marginal one comes last, and then one that may take more seconds."""
         last = self.stages[-1]
-        return sum(map(self.wait_in, self.stages[:-1])) + (last.within or self.setup.timeout)
+        seconds = sum(map(self.wait_in, self.stages[:-1])) + (last.within or self.setup.timeout)
+        return self.is_marginal, seconds
 
 
 def ways_to_high(shared: Shared[Any], setup: Setup) -> Iterator[WayToHigh]:
@@ -47,7 +49,7 @@ def ways_to_high(shared: Shared[Any], setup: Setup) -> Iterator[WayToHigh]:
             return
         for output, level in stage.expect.items():
             if level == HIGH:
-                yield WayToHigh(output, setup, needs, stages[:count])
+                yield WayToHigh(output, setup, needs, stages[:count], shared.ends_at_a_limit)
 
 
 def on_their_lines(way: WayToHigh, sockets: Sequence[int], gang_of: Callable[[list[int]], Gang]) -> set[int]:

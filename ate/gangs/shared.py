@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 from ate.bench.state import Needs
 from ate.gangs.gang import Gang
@@ -16,6 +16,10 @@ M = TypeVar("M", bound=Method)
 
 class Shared(Generic[M]):
     """One test of a plan, as chips go through it together."""
+
+    ends_at_a_limit: ClassVar[bool] = (
+        False  # its `course` does, so that a chip just outside would not follow it
+    )
 
     def __init__(self, method: M) -> None:
         self.method = method

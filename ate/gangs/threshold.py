@@ -30,6 +30,8 @@ _NOISY_RESOLUTIONS = 3  # a chip whose trials contradict each other by more than
 
 
 class SharedThreshold(Shared[Threshold]):
+    ends_at_a_limit = True
+
     def stages(self, setup: Setup) -> list[Stage]:
         in_test_mode = setup.in_test_mode().prelude if self.method.uses_test_mode(setup) else []
         return [*setup.prelude, *in_test_mode, *self._at_limits(setup)]

@@ -21,7 +21,7 @@ class TrayPlan:
         self.job, self.temp = job, temp
         self.steps = self._in_order()
         self.shared: dict[Key, Shared[Any]] = {}
-        self.ways: dict[str, WayToHigh] = {}  # the quickest for each output
+        self.ways: dict[str, WayToHigh] = {}  # the best for each output
         self.outputs: dict[Key, frozenset[str]] = {}  # those that each shared test watches
         for key in dict.fromkeys(step.key for step in self.steps):
             self._consider(key)

@@ -259,3 +259,9 @@ def test_a_good_chip_that_waits_for_a_slow_one_is_not_erratic(tray, tiny_edited)
     delays = [4.6, *(3.55 + 0.02 * number for number in range(11))]
     odd = {f"{number:04}": {"planted": {"TOC": delay}} for number, delay in enumerate(delays, 1)}
     assert tray(odd, library=library, count=len(delays), only=["IT"]).problems() == []
+
+
+def test_a_chip_that_trips_a_little_late_casts_no_doubt_on_its_line(tray, capsys):
+    ran = tray({"0002": {"planted": {"VCU": 4.38}}}, only=["VCU", "TOC"])
+    assert [unit.verdict for unit in ran.units] == ["PASS", "FAIL", "PASS"]
+    assert "digital line" not in capsys.readouterr().out
