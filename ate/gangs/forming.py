@@ -39,10 +39,8 @@ _SHARED: dict[type[Method], Callable[[Any], Shared[Any]]] = {
 # A level that follows a chip's own threshold, as `VCU + 50mV` does, may be off by this share of that distance.
 _NEAR_LEVEL = 0.25
 _NEAR_TIME = 0.05  # and a time that follows its own delay, by this share
-_NEAR_START, _NEAR_START_S = (
-    1.25,
-    0.05,
-)  # a chip that starts more slowly than most would give the others more time
+# A chip that starts more slowly than most, by this factor and this time, would give the others more time.
+_NEAR_START, _NEAR_START_S = 1.25, 0.05
 
 
 def shared_form(method: Method, setup: Setup, timing_capacitors: Collection[str]) -> Shared[Any] | None:
@@ -98,7 +96,7 @@ def is_near(shared: Shared[Any], own: Setup, common: Setup, thresholds: Collecti
     if shared.exact(own) != shared.exact(common) or len(own_stages) != len(common_stages):
         return False
     for wanted, given in zip(own_stages, common_stages, strict=True):
-        for level, other in zip(_levels(own, wanted.state), _levels(own, given.state), strict=True):
+        for level, other in zip(_levels(wanted.state), _levels(given.state), strict=True):
             distance = min((abs(level - threshold) for threshold in thresholds), default=0.0)
             if abs(level - other) > _NEAR_LEVEL * distance + SAME_V:
                 return False
@@ -108,7 +106,7 @@ def is_near(shared: Shared[Any], own: Setup, common: Setup, thresholds: Collecti
     return True
 
 
-def _levels(setup: Setup, state: State) -> list[float]:
+def _levels(state: State) -> list[float]:
     """Of the cells, and of the pins that are not tied to a tap."""
     return [*state.cells, *(level for level in state.pins.values() if isinstance(level, float | int))]
 

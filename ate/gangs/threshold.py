@@ -120,9 +120,8 @@ class _Trials:
         hold = longest_delay(prober)
         self._rest()
         self._apply(near)
-        watch.expect(
-            opposite(self._keys.until), gang.bench.stimulus.state
-        )  # its levels may follow the supply
+        # An output's levels may follow the supply, which has just moved.
+        watch.expect(opposite(self._keys.until), gang.bench.stimulus.state)
         watch.blames = True
         watch.hold(hold)
         watch.finish()
